@@ -1,0 +1,81 @@
+"""Exact numbers: reading them from text and writing them back. Nothing here uses a float."""
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+from tickgate.rules.errors import InputError, quoted
+
+NANO = 10**9
+LONGEST_NUMBER = 64
+
+# No exponents: 1e999999999 is eleven characters and a gigabyte of digits.
+_DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])0*([0-9]{0,9})(?:\.([0-9]*))?")
+_POINTS_AND_FRACTION = re.compile(r"(?:([0-9]{0,9})'|([0-9]{1,9})-)([0-9]{2})")
+
+
+def read_decimal(text: str) -> Fraction:
+    """Read a plain decimal below a billion, such as `-0.5`, `.075` or `2204.`."""
+    match = _DECIMAL.fullmatch(text) if len(text) <= LONGEST_NUMBER else None
+    if match is None:
+        raise InputError(f"{quoted(text)} is not a plain decimal number below a billion")
+    sign, whole, places = match.groups("")
+    return Fraction(int(f"{sign}0{whole}{places}"), 10 ** len(places))
+
+
+def split_fraction(text: str) -> tuple[int, int] | None:
+    """The points and the numerator of `1'35`, `1-35` or `'35`; None for any other form."""
+    match = _POINTS_AND_FRACTION.fullmatch(text)
+    return (int(match[1] or match[2] or 0), int(match[3])) if match else None
+
+
+def read_price(text: str, fraction: int | None) -> Fraction:
+    """Read a decimal or, where prices are quoted in fractions, points and a two-digit numerator."""
+    parts = split_fraction(text)
+    if parts is None:
+        return read_decimal(text)
+    points, numerator = parts
+    if fraction is None:
+        raise InputError(f"{quoted(text)} is a fraction, and this product is quoted in decimals")
+    if numerator >= fraction:
+        raise InputError(f"{quoted(text)} has a fraction of {numerator}/{fraction}, which is a point or more")
+    return points + Fraction(numerator, fraction)
+
+
+def nanos(value: Decimal | Fraction | str) -> int:
+    """A number as a whole count of billionths."""
+    numerator, denominator = (Decimal(value) if isinstance(value, str) else value).as_integer_ratio()
+    count, remainder = divmod(numerator * NANO, denominator)
+    if remainder:
+        raise InputError(
+            f"{value if isinstance(value, Decimal | str) else plain(value)} has more than 9 decimal places"
+        )
+    return count
+
+
+def scaled(count: int, places: int = 9) -> str:
+    """Write `count` units of 10**-places, with no exponent and no trailing zeros."""
+    whole, rest = divmod(abs(count), 10**places)
+    return f"{'-' * (count < 0)}{whole}.{rest:0{places}}".rstrip("0").rstrip(".")
+
+
+def plain(value: Decimal | Fraction | int) -> str:
+    """Write a number exactly, whatever the decimal context. One that never ends is cut after 99 places."""
+    numerator, denominator = value.as_integer_ratio()
+    places = 9 if NANO % denominator == 0 else 99
+    return scaled(numerator * 10**places // denominator, places)
+
+
+def cash(one_contract: Fraction, contracts: int) -> Decimal:
+    """CME's convention (outside): value one contract, round half up to the cent, then multiply."""
+    return dollars(cents(one_contract) * contracts)
+
+
+def cents(usd: Fraction) -> int:
+    """Round half away from zero, so that a buyer's and a seller's amounts cancel."""
+    rounded = int(abs(usd) * 100 + Fraction(1, 2))
+    return -rounded if usd < 0 else rounded
+
+
+def dollars(count_of_cents: int) -> Decimal:
+    return Decimal(f"{count_of_cents}E-2")
