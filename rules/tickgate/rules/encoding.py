@@ -1,0 +1,90 @@
+"""Text as editors and spreadsheets save it: UTF-8, UTF-16, UTF-32 or Windows-1252, with any line end."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from tickgate.rules.errors import InputError, quoted
+
+LONGEST_LINE = 2**25
+MARK_LENGTH = 4
+
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16. Where there is no mark,
+# the zero bytes of the first characters show the width and the byte order.
+_WIDE_ENCODINGS = (
+    (re.compile(rb"\xff\xfe\0\0|[^\0]\0\0\0"), "UTF-32-LE"),
+    (re.compile(rb"\0\0\xfe\xff|\0\0\0[^\0]"), "UTF-32-BE"),
+    (re.compile(rb"\xff\xfe|[^\0]\0[^\0]\0"), "UTF-16-LE"),
+    (re.compile(rb"\xfe\xff|\0[^\0]\0[^\0]"), "UTF-16-BE"),
+)
+_NOT_ASCII = re.compile(r"[^\0-\x7f]+")
+_ESCAPED_BYTE = re.compile(r"[\udc80-\udcff]")
+# Western words have an accent or two in a row. Read as Windows-1252, other scripts are all accents.
+_MOST_ACCENTS_IN_A_ROW = 2
+
+
+def decode(data: bytes) -> str:
+    """The text of a whole file, with no byte-order mark and with every line end a line feed."""
+    return "".join(decode_lines([data]))
+
+
+def decode_lines(chunks: Iterable[bytes]) -> Iterator[str]:
+    """Each line, with its line feed, as soon as its end has arrived.
+
+    The first chunk must hold `MARK_LENGTH` bytes, if the file has as many.
+    """
+    number = 1
+    try:
+        for line in _lines(_texts(iter(chunks))):
+            # Files that were joined together have marks in the middle.
+            yield line if line.isascii() else _NOT_ASCII.sub(_western, line.lstrip("\ufeff"))
+            number += 1
+    except UnicodeError as error:
+        raise InputError(f"line {number}: {error}") from None
+
+
+def _texts(chunks: Iterator[bytes]) -> Iterator[str]:
+    first = next(chunks, b"")
+    encoding = next((name for mark, name in _WIDE_ENCODINGS if mark.match(first)), "UTF-8")
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "UTF-8" else "strict")
+    try:
+        yield from map(decoder.decode, chain([first], chunks))
+        yield decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        raise InputError(f"it starts as {encoding} text, but is damaged or cut short") from None
+
+
+def _lines(texts: Iterator[str]) -> Iterator[str]:
+    unfinished: list[str] = []
+    length = 0
+    after_return = False
+    for text in filter(None, texts):
+        # A carriage return ends its line at once, so the line feed that may follow is dropped here.
+        rest = text.removeprefix("\n") if after_return else text
+        after_return = text.endswith("\r")
+        *finished, last = rest.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        if finished:
+            finished[0] = "".join([*unfinished, finished[0]])
+            unfinished, length = [], 0
+            yield from [line + "\n" for line in finished]
+        unfinished.append(last)
+        length += len(last)
+        if length > LONGEST_LINE:
+            raise UnicodeError(f"it is longer than {LONGEST_LINE:,} characters")
+    if length:
+        yield "".join(unfinished)
+
+
+def _western(run: re.Match[str]) -> str:
+    """A run of characters beyond ASCII, with any bytes that are not UTF-8 read as Windows-1252."""
+    if not _ESCAPED_BYTE.search(run[0]):
+        return run[0]
+    data = run[0].encode(errors="surrogateescape")
+    text = data.decode("cp1252", errors="replace")
+    if len(data) > _MOST_ACCENTS_IN_A_ROW or "\ufffd" in text:
+        raise UnicodeError(
+            f"the bytes {quoted(data[:12].hex(' '))} are neither UTF-8 nor Western European text: "
+            "save the file as UTF-8"
+        )
+    return text
