@@ -1,0 +1,36 @@
+"""Orders from a file, in whichever format its content shows."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from tickgate.clients.files.order_table import ORDER_COLUMNS, order_rows
+from tickgate.clients.files.rows import OrderRow
+from tickgate.clients.files.sources import open_source
+from tickgate.clients.files.tables import Table, recognise
+from tickgate.clients.fix import FixSettings
+
+_FIX_MESSAGE = re.compile(r"8=FIXT?\.[0-9]\.[0-9]")
+
+
+def read_orders(
+    path: Path,
+    *,
+    fix: FixSettings | None = None,
+    name: str | None = None,
+    skipped: Counter[str] | None = None,
+) -> Iterator[OrderRow]:
+    """The file's orders, in its order and in flat memory. What is no order is counted in `skipped`."""
+    with open_source(path, name, skipped) as source:
+        found = recognise(source, ORDER_COLUMNS, _FIX_MESSAGE)
+        if isinstance(found, Table):
+            yield from order_rows(source, found)
+            return
+        if fix is None:
+            raise source.error("it is a FIX log: give its symbols and scales with --fix SETTINGS.toml")
+        try:
+            from tickgate.clients.files.fix_log import fix_rows
+        except ImportError:
+            raise source.error("it is a FIX log, which needs simplefix: install tickgate[fix]") from None
+        yield from fix_rows(source, found, fix)

@@ -1,0 +1,28 @@
+"""What the readers yield. A `place` is where the row stands, such as `orders.csv:12`."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from tickgate.rules.commands import Command
+from tickgate.rules.orders import Order
+
+
+class OrderRow(NamedTuple):
+    """An order, to be checked unless one of the last three fields says otherwise.
+
+    `problem` names a field that makes it an invalid order. `not_checked` says why it gets no verdict.
+    A `cancel` is never blocked. In those cases `order` holds only what could be read.
+    """
+
+    place: str
+    time: datetime | None
+    order: Order
+    problem: str = ""
+    not_checked: str = ""
+    cancel: bool = False
+
+
+class EventRow(NamedTuple):
+    place: str
+    time: datetime | None
+    command: Command
