@@ -11,6 +11,20 @@ class RulebookError(InputError):
     """A chapter or an overlay that cannot be loaded."""
 
 
+class field:
+    """`with field("premium"):` puts the field's name before the cause of an InputError."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"{self._name}: {error}") from None
+
+
 def quoted(value: object) -> str:
     """Show a caller's value in a message: short, and with control characters escaped."""
     if isinstance(value, int) and value.bit_length() > 128:

@@ -77,8 +77,7 @@ def require_label(field: str, text: str) -> None:
         raise InputError(f"{field}: it is missing")
     if len(text) > LONGEST_NAME or not text.isprintable() or text != text.strip():
         raise InputError(
-            f"{field}: {quoted(text)} must be at most {LONGEST_NAME} printable characters, "
-            "with no space at either end"
+            f"{field}: {quoted(text)} must be at most {LONGEST_NAME} printable characters, with no space at either end"
         )
 
 

@@ -131,12 +131,8 @@ class Verdict(Struct, frozen=True):
         return None if self.reason is None else _FIX_REASONS.get(self.reason, 99)
 
 
-def rejection(
-    found: Finding, premium_usd: Decimal | None = None, shadowed: tuple[Finding, ...] = ()
-) -> Verdict:
-    return Verdict(
-        False, found.reason, found.rule, found.basis, found.detail, found.nearest, premium_usd, (), shadowed
-    )
+def rejection(found: Finding, premium_usd: Decimal | None = None, shadowed: tuple[Finding, ...] = ()) -> Verdict:
+    return Verdict(False, found.reason, found.rule, found.basis, found.detail, found.nearest, premium_usd, (), shadowed)
 
 
 def invalid(detail: str) -> Verdict:

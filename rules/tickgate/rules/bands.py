@@ -1,0 +1,76 @@
+"""Bands around a settlement: the chapter's premium limit (27A04) and the operator's price collar."""
+
+from datetime import date
+from fractions import Fraction
+
+from msgspec import Struct
+
+from tickgate.rules.calendar import Calendar
+from tickgate.rules.instruments import product_of
+from tickgate.rules.market import Market, when
+from tickgate.rules.premium import Grid, Quote
+from tickgate.rules.terms import Control, Term
+from tickgate.rules.times import chicago_date
+from tickgate.rules.verdicts import Check, Finding, Reason
+
+
+class PremiumLimit(Struct, frozen=True, gc=False):
+    """A settlement plus or minus the daily limit, ends included, as amounts."""
+
+    settlement: int
+    width: int
+
+    def describe(self, grid: Grid) -> str:
+        low, high = max(self.settlement - self.width, 0), self.settlement + self.width
+        return (
+            f"{grid.spell(low)} to {grid.spell(high)}, "
+            f"the settlement of {grid.spell(self.settlement)} plus or minus the limit of {grid.spell(self.width)}"
+        )
+
+    def objection(self, premium: str, quote: Quote, grid: Grid, term: Term) -> Finding | None:
+        if quote.amount is not None and -self.width <= quote.amount - self.settlement <= self.width:
+            return None
+        detail = f"premium {premium.strip()} is not within {self.describe(grid)}"
+        return Finding(Check.PREMIUM_LIMIT, Reason.PREMIUM_LIMIT, detail, term.rule, term.basis)
+
+
+def premium_limit(
+    market: Market, series: str, future: str, grid: Grid, term: Term, calendar: Calendar, trade_date: date
+) -> PremiumLimit | Finding | None:
+    """The limit in force, or what is missing to know it, or None if it has been lifted."""
+
+    def lacking(reason: Reason, detail: str) -> Finding:
+        return Finding(Check.PREMIUM_LIMIT, reason, detail, term.rule, term.basis)
+
+    limit = market.limits.get(future) or market.limits.get(product_of(future))
+    if limit is None:
+        return lacking(Reason.NO_MARKET_DATA, f"no daily limit has been published for {future}")
+    if limit.value == "none":
+        return None
+    needed = calendar.business_day_before(trade_date)
+    settlements = {chicago_date(when(event)): event for event in market.settlements(series)}
+    if needed in settlements:
+        return PremiumLimit(grid.amount(settlements[needed].value), grid.amount(limit.value))
+    if older := [day for day in settlements if day < needed]:
+        return lacking(Reason.STALE_MARKET_DATA, f"{series} last settled on {older[-1]}; the limit needs {needed}")
+    return lacking(Reason.NO_MARKET_DATA, f"{series} has no settlement for {needed} to set its premium limit")
+
+
+def collar_objection(
+    market: Market, series: str, premium: str, quote: Quote, grid: Grid, control: Control
+) -> Finding | None:
+    """The collar is centred on the newer of the last settlement and a published reference."""
+    if control.collar_ticks is None and control.collar_percent is None:
+        return None
+    known = [event for event in (market.references.get(series), *market.settlements(series)[-1:]) if event]
+    if not known:
+        detail = f"{series} has no settlement or reference to centre the price collar on"
+        return Finding(Check.PRICE_COLLAR, Reason.NO_MARKET_DATA, detail)
+    if quote.amount is None:
+        return Finding(Check.PRICE_COLLAR, Reason.PRICE_COLLAR, "a volatility cannot be held to the price collar")
+    centre = grid.amount(max(known, key=when).value)
+    width = max((control.collar_ticks or 0) * grid.tick, centre * Fraction(control.collar_percent or 0) // 100)
+    if -width <= quote.amount - centre <= width:
+        return None
+    detail = f"premium {premium.strip()} is more than {grid.spell(width)} from the reference of {grid.spell(centre)}"
+    return Finding(Check.PRICE_COLLAR, Reason.PRICE_COLLAR, detail)

@@ -1,0 +1,202 @@
+"""The order path: the checks in full, and the short cut that most orders take."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, timedelta
+
+from msgspec import Struct
+
+from tickgate.rules.bands import collar_objection
+from tickgate.rules.catalogue import Catalogue
+from tickgate.rules.commands import KillSwitch, Scope
+from tickgate.rules.controls import ControlBook, Controls, OrderRates, killed, size_objections
+from tickgate.rules.errors import InputError, field, quoted
+from tickgate.rules.gates import ContractGate, Gate, Gates
+from tickgate.rules.instruments import LONGEST_NAME
+from tickgate.rules.limits import Exposures, ProductLimits
+from tickgate.rules.market import when
+from tickgate.rules.orders import MAX_QUANTITY, SIGN, Caller, OrderFields, require_well_formed
+from tickgate.rules.premium import Quote, require_readable
+from tickgate.rules.times import spoken
+from tickgate.rules.verdicts import PRECEDENCE, Check, Finding, LevelWarning, Reason, Verdict, rejection
+
+_MOST_ACCOUNTS = 50_000
+
+
+class Examination(Struct):
+    """All that the checks found in one order. An order that cannot be read has no gate or quote."""
+
+    findings: list[Finding]
+    warnings: list[LevelWarning]
+    gate: Gate | None = None
+    quote: Quote | None = None
+    controls: Controls | None = None
+
+
+class Checker:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        gates: Gates,
+        exposures: Exposures,
+        kills: dict[tuple[Scope, str], KillSwitch],
+        rates: OrderRates,
+        feed_timeout: timedelta | None,
+    ) -> None:
+        self._catalogue = catalogue
+        self._gates = gates
+        self._exposures = exposures
+        self._kills = kills
+        self._rates = rates
+        self.feed_timeout = feed_timeout
+        self.shadow = catalogue.rulebook.settings.shadow
+        self._controls = ControlBook(catalogue.rulebook.controls)
+        self._limits: dict[tuple[str, date], ProductLimits] = {}
+        self._members: dict[str, list[str]] = defaultdict(list)
+        for account, group in catalogue.rulebook.groups.items():
+            self._members[group].append(account)
+        # By product and account: a quantity up to which nothing about the account can object or warn.
+        self._room: dict[str, dict[str, int]] = {product: {} for product in catalogue.rulebook.products}
+
+    def check_all(self, orders: Iterable[OrderFields], at: datetime, caller: Caller) -> list[Verdict]:
+        """The short cut can only accept, and only what `examine` would. All else is examined in full."""
+        general = self._prepare(at, caller)
+        gates = {} if general else self._gates.by_text
+        room, permitted = self._room, caller.accounts
+        verdicts: list[Verdict] = []
+        for order in orders:
+            series, side, quantity, premium, account, order_id = order
+            gate = gates.get(series)
+            if gate is not None and gate.clear:
+                contract = gate.contract
+                valid = contract.grid.valid.get(premium)
+                if (
+                    valid is not None
+                    and not contract.stops
+                    and gate.low <= valid[0] <= gate.high
+                    and 0 < quantity <= room[contract.product].get(account, 0)
+                    and side in SIGN
+                    and len(order_id) <= LONGEST_NAME
+                    and (permitted is None or account in permitted)
+                ):
+                    verdicts.append(valid[1])
+                    continue
+            found = self._examine(order, at, caller, general)
+            verdict = self.verdict(found)
+            if verdict.accepted and found.controls is not None:
+                self._rates.count(account, found.controls, at)
+            verdicts.append(verdict)
+        return verdicts
+
+    def examine(self, order: OrderFields, at: datetime, caller: Caller) -> Examination:
+        """Run every check, and count nothing."""
+        return self._examine(order, at, caller, self._prepare(at, caller))
+
+    def verdict(self, found: Examination) -> Verdict:
+        """The objection with the highest precedence decides, unless its check is in shadow mode."""
+        findings = sorted(found.findings, key=lambda finding: PRECEDENCE[finding.reason])
+        value = found.quote.accepted.premium_usd if found.quote else None
+        shadowed = tuple(finding for finding in findings if finding.check in self.shadow)
+        for finding in findings:
+            if finding.check not in self.shadow:
+                return rejection(finding, value, shadowed)
+        return Verdict(True, premium_usd=value, warnings=tuple(found.warnings), shadowed=shadowed)
+
+    def limits(self, contract: ContractGate) -> ProductLimits:
+        key = contract.product, contract.trade_date
+        if key not in self._limits:
+            self._limits[key] = ProductLimits(self._catalogue, self._exposures, *key)
+        return self._limits[key]
+
+    def feed_objection(self, at: datetime) -> Finding | None:
+        if self.feed_timeout is None:
+            return None
+        heartbeat = self._catalogue.market.heartbeats.get("")
+        if heartbeat is None:
+            return Finding(Check.FEED, Reason.NO_MARKET_DATA, "a feed heartbeat is required, and none has come")
+        if at - when(heartbeat) <= self.feed_timeout:
+            return None
+        seconds = self.feed_timeout.total_seconds()
+        detail = f"the feed's last heartbeat was {spoken(when(heartbeat))}, more than {seconds:g} s ago"
+        return Finding(Check.FEED, Reason.STALE_MARKET_DATA, detail)
+
+    def exposure_changed(self, holder: str) -> None:
+        for room in self._room.values():
+            for account in (holder, *self._members.get(holder, ())):
+                room.pop(account, None)
+
+    def accounts_changed(self) -> None:
+        for room in self._room.values():
+            room.clear()
+
+    def _prepare(self, at: datetime, caller: Caller) -> list[Finding]:
+        """Move to the time of a batch, and find what stands against all of its orders."""
+        if self._gates.move_to(at):
+            self.accounts_changed()
+            self._limits.clear()
+        general = []
+        if self._kills:
+            switches = ((Scope.EVERYTHING, ""), (Scope.GATEWAY, caller.name))
+            general = [killed(self._kills[switch]) for switch in switches if switch in self._kills]
+        if lapse := self.feed_objection(at):
+            general.append(lapse)
+        return general
+
+    def _examine(self, order: OrderFields, at: datetime, caller: Caller, general: list[Finding]) -> Examination:
+        series, _, quantity, premium, account, _ = order
+        try:
+            require_well_formed(order)
+            gate = self._find(series)
+            with field("premium"):
+                if isinstance(gate, Finding):
+                    require_readable(premium)  # an invalid order takes precedence over an unknown series
+                    return Examination([gate], [])
+                quote = gate.contract.grid.read(premium)
+        except InputError as error:
+            return Examination([Finding(Check.ORDER, Reason.INVALID_ORDER, str(error))], [])
+        contract = gate.contract
+        controls = self._controls.of(account, contract.product, contract.trade_date)
+        found = Examination([*contract.stops, *gate.findings, *general], [], gate, quote, controls)
+        if quote.off_tick is not None:
+            found.findings.append(quote.off_tick)
+        if not caller.may_use(account):
+            detail = f"caller {quoted(caller.name)} may not use account {quoted(account)}"
+            found.findings.append(Finding(Check.PERMISSION, Reason.NOT_PERMITTED, detail))
+        if gate.limit and (term := contract.terms.premium_limit):
+            found.findings += filter(None, [gate.limit.objection(premium, quote, contract.grid, term)])
+        if quantity > self._room_for(account, contract, controls):
+            for result in self._examine_account(order, gate, quote, controls, at):
+                if isinstance(result, Finding):
+                    found.findings.append(result)
+                elif result is not None:
+                    found.warnings.append(result)
+        return found
+
+    def _find(self, series: str) -> Gate | Finding:
+        try:
+            return self._gates.find(series)
+        except InputError as error:  # the time itself is off the calendar
+            return Finding(Check.SERIES, Reason.MARKET_CLOSED, str(error))
+
+    def _examine_account(
+        self, order: OrderFields, gate: Gate, quote: Quote, controls: Controls, at: datetime
+    ) -> Iterator[Finding | LevelWarning | None]:
+        _, side, quantity, premium, account, _ = order
+        contract = gate.contract
+        if switch := self._kills.get((Scope.ACCOUNT, account)):
+            yield killed(switch)
+        yield collar_objection(self._catalogue.market, gate.name, premium, quote, contract.grid, controls.merged)
+        yield from size_objections(quantity, quote, controls.merged)
+        yield from self.limits(contract).judge(account, gate.name, contract.future, SIGN[side] * quantity)
+        yield self._rates.objection(account, controls, at)
+
+    def _room_for(self, account: str, contract: ContractGate, controls: Controls) -> int:
+        room = self._room[contract.product]
+        if account not in room:
+            if len(room) >= _MOST_ACCOUNTS:
+                room.clear()
+            largest = controls.merged.max_quantity
+            if controls.needs_every_order or (Scope.ACCOUNT, account) in self._kills:
+                largest = 0
+            room[account] = min(self.limits(contract).room(account), MAX_QUANTITY if largest is None else largest)
+        return room[account]

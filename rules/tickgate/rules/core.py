@@ -1,0 +1,124 @@
+"""A rulebook and a state, with all that is worked out from the two. The server and the library both run on it."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+
+from tickgate.rules.catalogue import Catalogue
+from tickgate.rules.checks import Checker
+from tickgate.rules.commands import Command, Event, EventKind, KillSwitch
+from tickgate.rules.controls import OrderRates
+from tickgate.rules.deadlines import deadlines
+from tickgate.rules.drafts import Draft
+from tickgate.rules.errors import InputError, RulebookError
+from tickgate.rules.expiry import ContractInfo, contract_terms
+from tickgate.rules.explain import Explanation, explain
+from tickgate.rules.gates import Gates
+from tickgate.rules.instruments import contract_of, is_series
+from tickgate.rules.limits import Exposures
+from tickgate.rules.orders import Caller, Order, typed_fields
+from tickgate.rules.preview import PreviewRow, preview
+from tickgate.rules.processing import Processing
+from tickgate.rules.records import Change, Record
+from tickgate.rules.rulebook import Rulebook
+from tickgate.rules.state import State
+from tickgate.rules.strikes import StrikeList, Strikes
+from tickgate.rules.verdicts import invalid
+
+
+class Core:
+    """Decides changes and applies them as two steps, so that a server can journal them in between."""
+
+    def __init__(
+        self,
+        rulebook: Rulebook,
+        state: State,
+        feed_timeout: timedelta | None = None,
+        rates: OrderRates | None = None,
+    ) -> None:
+        _require_covers(rulebook, state)
+        self.rulebook = rulebook
+        self.state = state
+        self._rates = rates or OrderRates()
+        self._catalogue = Catalogue(rulebook, state.market)
+        self._strikes = Strikes(self._catalogue)
+        self._gates = Gates(self._catalogue, self._strikes)
+        self._exposures = Exposures(self._catalogue)
+        self.checker = Checker(self._catalogue, self._gates, self._exposures, state.kills, self._rates, feed_timeout)
+        self.processing = Processing(self._catalogue, state)
+        for holding in state.positions:
+            if holding.quantity:
+                self._exposures.move(holding.account, holding.instrument, holding.quantity)
+
+    def under(self, rulebook: Rulebook) -> "Core":
+        """The same state under another rulebook. Use only one of the two from then on."""
+        return Core(rulebook, self.state, self.checker.feed_timeout, self._rates)
+
+    def draft(self, commands: Sequence[Command], at: datetime, aliases: dict[str, str] | None = None) -> Draft:
+        return Draft(self._catalogue, self.state, commands, at, {} if aliases is None else aliases)
+
+    def apply(self, change: Change) -> list[Record]:
+        """Returns the records that something newer supersedes."""
+        month = self.state.time.month
+        superseded = self.state.apply(change, self._apply_event, self._moved)
+        if self.state.time.month != month:  # the state has forgotten old series and their aliases
+            self._gates.forget()
+        if change.outcomes or not all(isinstance(record, Event) for record in change.records):
+            self.processing.books_changed()
+        if any(isinstance(record, KillSwitch) for record in change.records):
+            self.checker.accounts_changed()
+        return superseded
+
+    def explain(self, order: Order, at: datetime, caller: Caller) -> Explanation:
+        try:
+            fields = typed_fields(order)
+        except InputError as error:
+            return Explanation(invalid(str(error)), ())
+        return explain(self.checker.examine(fields, at, caller), self.checker, self._strikes)
+
+    def contract(self, name: str) -> ContractInfo:
+        terms = contract_terms(self.rulebook, name)
+        return ContractInfo(
+            contract=str(terms.contract),
+            cycle=terms.cycle_name,
+            last_trade=terms.last_trade,
+            underlying=self._catalogue.underlying(terms),
+            rule=terms.expiry.rule,
+            basis=terms.expiry.basis,
+        )
+
+    def strikes(self, contract: str, at: datetime) -> StrikeList:
+        terms = contract_terms(self.rulebook, contract)
+        return self._strikes.listed(terms, self.rulebook.calendar(terms.contract.product).trade_date(at))
+
+    def preview(self, contract: str, price: str, near_ticks: int, at: datetime) -> Iterator[PreviewRow]:
+        return preview(self._catalogue, self.state, contract, price, near_ticks, at)
+
+    def _apply_event(self, event: Event) -> bool:
+        market, name = self.state.market, event.instrument
+        lists = event.kind in (EventKind.LIST, EventKind.DELIST)
+        lists = lists or (event.kind == EventKind.SETTLE and is_series(name) and not market.is_listed(name))
+        in_force = market.apply(event)
+        self._gates.heed(event, lists)
+        if event.kind == EventKind.DELTA:
+            self._revalue(name)
+        elif event.underlying:
+            for series in self.state.positions.open.get(contract_of(name), ()):
+                self._revalue(series)
+        return in_force
+
+    def _revalue(self, series: str) -> None:
+        for holder in self._exposures.revalue(series):
+            self.checker.exposure_changed(holder)
+
+    def _moved(self, account: str, instrument: str, change: int) -> None:
+        self._exposures.move(account, instrument, change)
+        self.checker.exposure_changed(self._exposures.holder(account))
+
+
+def _require_covers(rulebook: Rulebook, state: State) -> None:
+    """A position that the rulebook does not know would never expire."""
+    for contract in {*state.positions.open, *state.standing}:
+        try:
+            deadlines(rulebook, contract)
+        except InputError as error:
+            raise RulebookError(f"positions are held in {contract}, which this rulebook lacks: {error}") from None

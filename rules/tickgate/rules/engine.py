@@ -1,0 +1,74 @@
+"""The rules as a library, for a Python gateway that wants verdicts in-process."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+from tickgate.rules.commands import Command, Receipt, Status
+from tickgate.rules.core import Core
+from tickgate.rules.errors import InputError
+from tickgate.rules.expiry import ContractInfo
+from tickgate.rules.explain import Explanation
+from tickgate.rules.orders import ANYONE, Caller, Order, typed_fields
+from tickgate.rules.outcomes import Outcome
+from tickgate.rules.records import Change, Record
+from tickgate.rules.rulebook import Rulebook, load_rulebook
+from tickgate.rules.state import State
+from tickgate.rules.strikes import StrikeList
+from tickgate.rules.times import instant
+from tickgate.rules.verdicts import Verdict, invalid
+
+
+class Engine:
+    """Verdicts in-process, with no server and no clock. A time with no offset is Chicago time.
+
+    It keeps its state in memory only, and is not safe to share between threads.
+    """
+
+    def __init__(self, rulebook: Rulebook | None = None, *, feed_timeout: timedelta | None = None) -> None:
+        self._core = Core(rulebook or load_rulebook(), State(), feed_timeout)
+        self._outcomes: list[Outcome] = []
+
+    def check(self, order: Order, at: datetime, caller: Caller = ANYONE) -> Verdict:
+        """Never raises for a bad order: that is a verdict too."""
+        try:
+            fields = typed_fields(order)
+        except InputError as error:
+            return invalid(str(error))
+        return self._core.checker.check_all((fields,), instant(at), caller)[0]
+
+    def explain(self, order: Order, at: datetime, caller: Caller = ANYONE) -> Explanation:
+        """Every check's result. It changes nothing, and does not count toward an order rate."""
+        return self._core.explain(order, instant(at), caller)
+
+    def submit(self, command: Command, at: datetime) -> Receipt:
+        """Apply an event, position, fill, notice or kill switch. Raises InputError if it is unusable."""
+        draft = self._core.draft([command], instant(at))
+        (receipt,) = draft.receipts(self._apply(draft.change))
+        if receipt.status is Status.INVALID:
+            raise InputError(receipt.detail)
+        return receipt
+
+    def process(self, at: datetime, new_seed: Callable[[], str]) -> list[Outcome]:
+        """Carry out all exercise and expiry that is due, and return the outcomes since the last call.
+
+        `new_seed` gives each draw its seed: pass `secrets.token_hex`.
+        """
+        while change := self._core.processing.step(instant(at), new_seed):
+            self._apply(change)
+        outcomes, self._outcomes = self._outcomes, []
+        return outcomes
+
+    def contract(self, name: str) -> ContractInfo:
+        """Raises InputError, with the reason, if there is no such contract."""
+        return self._core.contract(name)
+
+    def strikes(self, contract: str, at: datetime) -> StrikeList:
+        return self._core.strikes(contract, instant(at))
+
+    def position(self, account: str, instrument: str) -> int:
+        """The signed net position, by the instrument's canonical name."""
+        return self._core.state.positions.get(account, instrument).quantity
+
+    def _apply(self, change: Change) -> list[Record]:
+        self._outcomes += change.outcomes
+        return self._core.apply(change) if change else []

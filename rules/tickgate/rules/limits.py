@@ -1,0 +1,200 @@
+"""Position limits. Exposures are kept up to date as positions and deltas change, so a check adds up nothing.
+
+An exposure is a range of futures, in billionths: an option with no published delta counts as anything
+from nothing to a whole future, and a limit looks at the worse end.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+
+from msgspec import Struct
+
+from tickgate.rules.catalogue import Catalogue
+from tickgate.rules.decimals import NANO, nanos, scaled
+from tickgate.rules.errors import quoted
+from tickgate.rules.expiry import contract_terms, monthlies_from
+from tickgate.rules.instruments import contract_of, is_call, is_series, month_of, product_of
+from tickgate.rules.orders import MAX_QUANTITY
+from tickgate.rules.terms import Exemption, Limit
+from tickgate.rules.verdicts import Basis, Check, Finding, Level, LevelWarning, Reason
+
+Span = tuple[int, int]
+_FLAT: Span = (0, 0)
+_CAPS = ("all_months", "single_month", "spot_month")
+
+
+def _times(quantity: int, delta: Span) -> Span:
+    low, high = delta
+    return (quantity * low, quantity * high) if quantity >= 0 else (quantity * high, quantity * low)
+
+
+def _size(span: Span) -> int:
+    return max(span[1], -span[0])
+
+
+class _Stake(Struct):
+    """One instrument: the future that it counts as, by how much, and each holder's net position."""
+
+    future: str
+    delta: Span
+    held: dict[str, int]
+
+
+class Exposures:
+    """By holder, which is an account or its group (Rule 559): the net in each future and in all its months."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue = catalogue
+        self._groups = catalogue.rulebook.groups
+        self._stakes: dict[str, _Stake] = {}
+        self._nets: dict[str, dict[str, Span]] = defaultdict(dict)
+
+    def holder(self, account: str) -> str:
+        return self._groups.get(account, account)
+
+    def move(self, account: str, instrument: str, change: int) -> None:
+        stake = self._stakes.get(instrument) or self._stakes.setdefault(instrument, self._stake(instrument))
+        holder = self.holder(account)
+        self._hold(stake, holder, stake.held.get(holder, 0) + change)
+        if not stake.held:
+            del self._stakes[instrument]
+
+    def revalue(self, series: str) -> list[str]:
+        """After a new delta or a new underlying. Names the holders that it moved."""
+        old = self._stakes.get(series)
+        if old is None:
+            return []
+        new = self._stakes[series] = self._stake(series)
+        for holder, quantity in list(old.held.items()):
+            self._hold(old, holder, 0)
+            self._hold(new, holder, quantity)
+        return list(new.held)
+
+    def net(self, holder: str, weights: dict[str, int], month: str = "") -> Span:
+        nets = self._nets.get(holder, {})
+        low = high = 0
+        for code, weight in weights.items():
+            span = nets.get(f"{code} {month}" if month else code, _FLAT)
+            low, high = low + weight * span[0], high + weight * span[1]
+        return low, high
+
+    def months(self, holder: str) -> set[str]:
+        return {month_of(name) for name in self._nets.get(holder, ())} - {""}
+
+    def shift(self, holder: str, series: str, change: int) -> Span:
+        """How an order, once filled, would move each end of the holder's exposure."""
+        stake = self._stakes.get(series)
+        delta, held = (stake.delta, stake.held.get(holder, 0)) if stake else (self._delta(series), 0)
+        before, after = _times(held, delta), _times(held + change, delta)
+        return after[0] - before[0], after[1] - before[1]
+
+    def _stake(self, instrument: str) -> _Stake:
+        if not is_series(instrument):
+            return _Stake(instrument, (NANO, NANO), {})
+        future = self._catalogue.underlying(contract_terms(self._catalogue.rulebook, contract_of(instrument)))
+        return _Stake(future, self._delta(instrument), {})
+
+    def _delta(self, series: str) -> Span:
+        if published := self._catalogue.market.deltas.get(series):
+            delta = nanos(published.value)
+            return delta, delta
+        return (0, NANO) if is_call(series) else (-NANO, 0)
+
+    def _hold(self, stake: _Stake, holder: str, quantity: int) -> None:
+        before, after = _times(stake.held.pop(holder, 0), stake.delta), _times(quantity, stake.delta)
+        if quantity:
+            stake.held[holder] = quantity
+        nets = self._nets[holder]
+        for name in (stake.future, product_of(stake.future)):
+            low, high = nets.pop(name, _FLAT)
+            if (span := (low + after[0] - before[0], high + after[1] - before[1])) != _FLAT:
+                nets[name] = span
+        if not nets:
+            del self._nets[holder]
+
+
+class _Cap(Struct, frozen=True):
+    name: str
+    most: int
+    basis: Basis
+
+
+class ProductLimits:
+    """The limits that bear on one product's orders on one trade date."""
+
+    def __init__(self, catalogue: Catalogue, exposures: Exposures, product: str, trade_date: date) -> None:
+        rulebook = catalogue.rulebook
+        self._exposures = exposures
+        self._code = rulebook.terms(product, trade_date).unit.future
+        self.limits = {
+            name: limit
+            for name, limit in rulebook.limits(trade_date).items()
+            if self._code in limit.weights and _levels(limit)
+        }
+        nearest = next(monthlies_from(rulebook, product, trade_date), None)
+        self._spot = month_of(str(nearest.underlying)) if nearest else ""
+        self._exemptions = {
+            (each.limit, each.holder): each
+            for each in rulebook.exemptions
+            if each.since <= trade_date <= (each.until or trade_date)
+        }
+
+    def room(self, account: str) -> int:
+        """A quantity up to which no order can reach any level, whatever its series and side."""
+        holder, room = self._exposures.holder(account), MAX_QUANTITY
+        for name, limit in self.limits.items():
+            caps = [cap.most for cap in _caps(limit, self._exemptions.get((name, holder)))]
+            levels = [
+                *caps,
+                *(level - 1 for level in (limit.accountability, limit.reportable) if level is not None),
+            ]
+            if levels:
+                months = ("", *self._exposures.months(holder))
+                size = max(_size(self._exposures.net(holder, limit.weights, month)) for month in months)
+                room = min(room, (min(levels) * NANO - size) // (limit.weights[self._code] * NANO))
+        return max(room, 0)
+
+    def judge(self, account: str, series: str, future: str, change: int) -> Iterator[Finding | LevelWarning]:
+        holder, month = self._exposures.holder(account), month_of(future)
+        for name, limit in self.limits.items():
+            low, high = (limit.weights[self._code] * end for end in self._exposures.shift(holder, series, change))
+            before = {scope: self._exposures.net(holder, limit.weights, scope) for scope in ("", month)}
+            after = {scope: (span[0] + low, span[1] + high) for scope, span in before.items()}
+            for cap in _caps(limit, self._exemptions.get((name, holder))):
+                scope = "" if cap.name == "all_months" else month
+                applies = cap.name != "spot_month" or month == self._spot
+                # An order that does not make the excess larger always passes.
+                if applies and _size(after[scope]) > max(cap.most * NANO, _size(before[scope])):
+                    detail = f"{_standing(holder, limit, after[scope], scope)}, above the limit of {cap.most:,}"
+                    yield Finding(Check.POSITION_LIMIT, Reason.POSITION_LIMIT, detail, limit.rule, cap.basis)
+            scope = max(after, key=lambda scope: _size(after[scope]))
+            size, standing = _size(after[scope]), _standing(holder, limit, after[scope], scope)
+            if limit.accountability is not None and size > limit.accountability * NANO:
+                detail = f"{standing}, above the accountability level of {limit.accountability:,}"
+                yield LevelWarning(Level.ACCOUNTABILITY, limit.rule, detail)
+            if limit.reportable is not None and size >= limit.reportable * NANO:
+                detail = f"{standing}, at or above the reportable level of {limit.reportable:,}"
+                yield LevelWarning(Level.REPORTABLE, limit.rule, detail)
+
+
+def _levels(limit: Limit) -> bool:
+    return any(getattr(limit, name) is not None for name in (*_CAPS, "accountability", "reportable"))
+
+
+def _caps(limit: Limit, exemption: Exemption | None) -> Iterator[_Cap]:
+    if exemption is not None and all(getattr(exemption, name) is None for name in _CAPS):
+        return
+    for name in _CAPS:
+        if (most := getattr(exemption, name, None)) is not None:
+            yield _Cap(name, most, Basis.OPERATOR)
+        elif (most := getattr(limit, name)) is not None:
+            yield _Cap(name, most, limit.basis)
+
+
+def _standing(holder: str, limit: Limit, span: Span, month: str) -> str:
+    unit = next((code for code, weight in limit.weights.items() if weight == 1), "unit")
+    whole, _, places = scaled(_size(span)).partition(".")
+    side = "long" if span[1] >= -span[0] else "short"
+    size = f"{int(whole):,}" + (f".{places}" if places else "")
+    return f"{quoted(holder)} would be net {side} {size} {unit} equivalents in {month or 'all months'}"

@@ -1,0 +1,171 @@
+"""Premiums: their written forms, and the ticks and cabinets that they must land on.
+
+An amount is the value of one contract as a whole number of 10^-18 dollars, which holds any price in
+billionths times any multiplier in billionths. Ticks, cabinets and limits are then integer comparisons.
+"""
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+from msgspec import Struct
+
+from tickgate.rules.decimals import NANO, nanos, plain, read_decimal, read_price, scaled, split_fraction
+from tickgate.rules.errors import InputError, quoted
+from tickgate.rules.terms import Term, Terms
+from tickgate.rules.verdicts import Check, Finding, Reason, Verdict
+
+DOLLAR = NANO * NANO
+_MOST_REMEMBERED = 16_384
+_CABINET = re.compile(r"CAB([0-9]{0,9})")
+
+
+def usd(amount: int | Fraction) -> str:
+    """An amount for a sentence: `$1,546.875`."""
+    whole, _, places = plain(Fraction(amount, DOLLAR)).partition(".")
+    return f"${int(whole):,}" + (f".{places:0<2}" if places else "")
+
+
+class Quote(Struct, frozen=True):
+    """A premium that has been read. A volatility has no amount; only one off the grid has a fractional one."""
+
+    amount: int | Fraction | None
+    off_tick: Finding | None
+    accepted: Verdict
+
+
+def require_readable(text: str) -> None:
+    """Refuse what would be a premium for no product at all."""
+    word = _word(text)
+    if not word:
+        raise InputError("it is missing")
+    if cabinet := _CABINET.fullmatch(word):
+        positive = int(cabinet[1] or 1) > 0
+    elif parts := split_fraction(word):
+        positive = parts != (0, 0)
+    else:
+        try:
+            positive = read_decimal(word.removesuffix("%")) > 0
+        except InputError:
+            raise InputError(f"{quoted(text)} is not written like 1.546875, 1'35, CAB7 or 9.9%") from None
+    if not positive:
+        raise InputError(f"{quoted(text)} is not above zero")
+
+
+def _word(text: str) -> str:
+    return text.strip().upper() if len(text) <= 128 else text
+
+
+class Grid:
+    """One product's valid premiums. Nothing is ever rounded onto it."""
+
+    def __init__(self, product: str, terms: Terms) -> None:
+        self._product = product
+        self._terms = terms
+        self._multiplier = nanos(terms.unit.multiplier)
+        self.tick = nanos(terms.tick.size) * self._multiplier
+        self.cabinets = sorted(nanos(amount) * NANO for amount in (terms.cabinet.dollars if terms.cabinet else ()))
+        # Premiums seen before, by their text. The hot path reads `valid`.
+        self.valid: dict[str, tuple[int, Verdict]] = {}
+        self._quotes: dict[str, Quote] = {}
+
+    def read(self, text: str) -> Quote:
+        """Raises InputError if the text is not a premium of this product, on the grid or off it."""
+        quote = self._quotes.get(text)
+        if quote is None:
+            require_readable(text)
+            quote = self._judge(_word(text))
+            if len(self._quotes) >= _MOST_REMEMBERED:
+                self._quotes.clear()
+                self.valid.clear()
+            self._quotes[text] = quote
+            if quote.off_tick is None and isinstance(quote.amount, int):
+                self.valid[text] = quote.amount, quote.accepted
+        return quote
+
+    def canonical(self, text: str) -> str:
+        """A settlement or a reference as it is stored. It need not be on the grid, and may be zero."""
+        word = _word(text)
+        if _CABINET.fullmatch(word):
+            quote = self.read(word)
+            if quote.off_tick is not None or not isinstance(quote.amount, int):
+                raise InputError(f"{quoted(text)} is not a cabinet price of {self._product}")
+            price, rest = divmod(quote.amount, self._multiplier)
+            return self.spell(quote.amount) if rest else scaled(price)
+        price = nanos(read_price(word, self._terms.unit.fraction))
+        if price < 0:
+            raise InputError(f"{quoted(text)} is below zero")
+        return scaled(price)
+
+    def amount(self, stored: str) -> int:
+        """The amount of a stored price: a decimal in the quote unit, or CAB and dollars."""
+        return nanos(stored[3:]) * NANO if stored.startswith("CAB") else nanos(stored) * self._multiplier
+
+    def spell(self, amount: int) -> str:
+        """An amount as a trader writes it."""
+        price, rest = divmod(amount, self._multiplier)
+        if amount in self.cabinets and amount % DOLLAR == 0:
+            return f"CAB{amount // DOLLAR}"
+        if rest:
+            return "CAB" if self.cabinets[:1] == [amount] else usd(amount)
+        fraction = self._terms.unit.fraction
+        if fraction and price * fraction % NANO == 0:
+            return "{}'{:02}".format(*divmod(price * fraction // NANO, fraction))
+        return scaled(price)
+
+    def describe(self) -> str:
+        tick = f"a multiple of {self.spell(self.tick)} ({usd(self.tick)})"
+        return f"{tick} or {self._describe_cabinets()}" if self.cabinets else tick
+
+    def _describe_cabinets(self) -> str:
+        if len(self.cabinets) > 2 and self.cabinets == list(range(DOLLAR, self.cabinets[-1] + 1, DOLLAR)):
+            return f"a cabinet of $1 to {usd(self.cabinets[-1])}"
+        return f"a cabinet of {' or '.join(map(usd, self.cabinets))}" if self.cabinets else "no cabinet"
+
+    def _judge(self, word: str) -> Quote:
+        if word.endswith("%"):
+            return self._judge_volatility(word)
+        if cabinet := _CABINET.fullmatch(word):
+            if not self.cabinets:
+                raise InputError(f"{self._product} has no cabinet price")
+            return self._judge_cabinet(word, int(cabinet[1]) * DOLLAR if cabinet[1] else self.cabinets[0])
+        exact = read_price(word, self._terms.unit.fraction) * self._multiplier * NANO
+        amount = exact.numerator if exact.denominator == 1 else exact
+        if amount % self.tick == 0 or amount in self.cabinets:
+            return _quote(amount, None)
+        detail = f"premium {word} ({usd(amount)}) is not {self.describe()}"
+        return _quote(amount, _off_tick(detail, self._terms.tick, self._nearest(amount)))
+
+    def _judge_cabinet(self, word: str, amount: int) -> Quote:
+        if amount in self.cabinets:
+            return _quote(amount, None)
+        detail = f"premium {word} is {usd(amount)}, and {self._product} has {self._describe_cabinets()}"
+        return _quote(amount, _off_tick(detail, self._terms.cabinet or self._terms.tick, self._nearest(amount)))
+
+    def _judge_volatility(self, word: str) -> Quote:
+        volatility = self._terms.volatility
+        if volatility is None:
+            raise InputError(f"{quoted(word)} is a volatility, and {self._product} is not quoted that way")
+        step = Fraction(volatility.size)
+        steps, rest = divmod(read_decimal(word[:-1]), step)
+        if not rest:
+            return _quote(None, None)
+        nearest = tuple(f"{plain(count * step)}%" for count in (steps, steps + 1) if count)
+        return _quote(None, _off_tick(f"volatility {word} is not a multiple of {plain(step)}%", volatility, nearest))
+
+    def _nearest(self, amount: int | Fraction) -> tuple[str, ...]:
+        floor = amount // self.tick * self.tick
+        candidates = [valid for valid in (*self.cabinets, floor, floor + self.tick) if valid > 0]
+        below = max((valid for valid in candidates if valid <= amount), default=None)
+        above = min(valid for valid in candidates if valid > amount)
+        return tuple(self.spell(valid) for valid in (below, above) if valid is not None)
+
+
+def _quote(amount: int | Fraction | None, off_tick: Finding | None) -> Quote:
+    value = None if amount is None else Decimal(plain(Fraction(amount, DOLLAR)))
+    return Quote(amount, off_tick, Verdict(True, premium_usd=value))
+
+
+def _off_tick(detail: str, term: Term, nearest: tuple[str, ...]) -> Finding:
+    detail += f"; nearest valid: {', '.join(nearest)}"
+    return Finding(Check.TICK, Reason.OFF_TICK, detail, term.rule, term.basis, nearest)
