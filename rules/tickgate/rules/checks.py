@@ -96,11 +96,12 @@ class Checker:
         """The objection with the highest precedence decides, unless its check is in shadow mode."""
         findings = sorted(found.findings, key=lambda finding: PRECEDENCE[finding.reason])
         value = found.quote.accepted.premium_usd if found.quote else None
+        product = found.gate.contract.product if found.gate else ""
         shadowed = tuple(finding for finding in findings if finding.check in self.shadow)
         for finding in findings:
             if finding.check not in self.shadow:
-                return rejection(finding, value, shadowed)
-        return Verdict(True, premium_usd=value, warnings=tuple(found.warnings), shadowed=shadowed)
+                return rejection(finding, value, shadowed, product)
+        return Verdict(True, premium_usd=value, warnings=tuple(found.warnings), shadowed=shadowed, product=product)
 
     def limits(self, contract: ContractGate) -> ProductLimits:
         key = contract.product, contract.trade_date

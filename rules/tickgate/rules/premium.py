@@ -132,15 +132,15 @@ class Grid:
         exact = read_price(word, self._terms.unit.fraction) * self._multiplier * NANO
         amount = exact.numerator if exact.denominator == 1 else exact
         if amount % self.tick == 0 or amount in self.cabinets:
-            return _quote(amount, None)
+            return self._quote(amount, None)
         detail = f"premium {word} ({usd(amount)}) is not {self.describe()}"
-        return _quote(amount, _off_tick(detail, self._terms.tick, self._nearest(amount)))
+        return self._quote(amount, _off_tick(detail, self._terms.tick, self._nearest(amount)))
 
     def _judge_cabinet(self, word: str, amount: int) -> Quote:
         if amount in self.cabinets:
-            return _quote(amount, None)
+            return self._quote(amount, None)
         detail = f"premium {word} is {usd(amount)}, and {self._product} has {self._describe_cabinets()}"
-        return _quote(amount, _off_tick(detail, self._terms.cabinet or self._terms.tick, self._nearest(amount)))
+        return self._quote(amount, _off_tick(detail, self._terms.cabinet or self._terms.tick, self._nearest(amount)))
 
     def _judge_volatility(self, word: str) -> Quote:
         volatility = self._terms.volatility
@@ -149,9 +149,11 @@ class Grid:
         step = Fraction(volatility.size)
         steps, rest = divmod(read_decimal(word[:-1]), step)
         if not rest:
-            return _quote(None, None)
+            return self._quote(None, None)
         nearest = tuple(f"{plain(count * step)}%" for count in (steps, steps + 1) if count)
-        return _quote(None, _off_tick(f"volatility {word} is not a multiple of {plain(step)}%", volatility, nearest))
+        return self._quote(
+            None, _off_tick(f"volatility {word} is not a multiple of {plain(step)}%", volatility, nearest)
+        )
 
     def _nearest(self, amount: int | Fraction) -> tuple[str, ...]:
         floor = amount // self.tick * self.tick
@@ -160,10 +162,9 @@ class Grid:
         above = min(valid for valid in candidates if valid > amount)
         return tuple(self.spell(valid) for valid in (below, above) if valid is not None)
 
-
-def _quote(amount: int | Fraction | None, off_tick: Finding | None) -> Quote:
-    value = None if amount is None else Decimal(plain(Fraction(amount, DOLLAR)))
-    return Quote(amount, off_tick, Verdict(True, premium_usd=value))
+    def _quote(self, amount: int | Fraction | None, off_tick: Finding | None) -> Quote:
+        value = None if amount is None else Decimal(plain(Fraction(amount, DOLLAR)))
+        return Quote(amount, off_tick, Verdict(True, premium_usd=value, product=self._product))
 
 
 def _off_tick(detail: str, term: Term, nearest: tuple[str, ...]) -> Finding:

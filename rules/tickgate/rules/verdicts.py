@@ -106,7 +106,7 @@ class LevelWarning(Struct, frozen=True):
     detail: str
 
 
-class Verdict(Struct, frozen=True):
+class Verdict(Struct, frozen=True, cache_hash=True):
     """Accept or reject. It is true only if accepted, so `if verdict:` cannot let a rejection through.
 
     `premium_usd` is the exact value of one contract. `shadowed` holds what checks in shadow mode found.
@@ -121,6 +121,7 @@ class Verdict(Struct, frozen=True):
     premium_usd: Decimal | None = None
     warnings: tuple[LevelWarning, ...] = ()
     shadowed: tuple[Finding, ...] = ()
+    product: str = ""  # empty if the order could not be read
 
     def __bool__(self) -> bool:
         return self.accepted
@@ -131,8 +132,12 @@ class Verdict(Struct, frozen=True):
         return None if self.reason is None else _FIX_REASONS.get(self.reason, 99)
 
 
-def rejection(found: Finding, premium_usd: Decimal | None = None, shadowed: tuple[Finding, ...] = ()) -> Verdict:
-    return Verdict(False, found.reason, found.rule, found.basis, found.detail, found.nearest, premium_usd, (), shadowed)
+def rejection(
+    found: Finding, premium_usd: Decimal | None = None, shadowed: tuple[Finding, ...] = (), product: str = ""
+) -> Verdict:
+    return Verdict(
+        False, found.reason, found.rule, found.basis, found.detail, found.nearest, premium_usd, (), shadowed, product
+    )
 
 
 def invalid(detail: str) -> Verdict:
