@@ -14,7 +14,7 @@ _SHARED = (
 )
 _NOT_OF_THE_NAME = re.compile(r"\(.*\)|[^a-z0-9]")
 # A heading like `Time (UTC)` must not be read as Chicago time, so only these remarks are passed over.
-_HARMLESS_REMARK = re.compile(r"[^()]*(?:\((?:ct|chicago|chicago time|contracts|lots|points)\))?")
+_HARMLESS_REMARK = re.compile(r"[^()$%]*(?:\((?:ct|chicago|chicago time|contracts|lots|points)\))?")
 
 
 class Columns:
@@ -43,8 +43,8 @@ class Columns:
                 raise InputError(f"both {first} and {second} could be the {name}: rename one")
             if found and not _HARMLESS_REMARK.fullmatch(tidy(headings[found[0]]).lower()):
                 raise InputError(
-                    f"the remark in the heading {quoted(headings[found[0]])} is not understood: "
-                    f"name the column {name}, and give any offset or unit as docs/files.md describes"
+                    f"the heading {quoted(headings[found[0]])} may change what its cells mean: name the column "
+                    f"{name}; times need their own offset unless Chicago's, and prices are in the quote unit"
                 )
             positions.append(found[0] if found else -1)
         return positions

@@ -121,9 +121,7 @@ class _Row:
             raise InputError("value: a fill cannot be of no contracts")
         side = Side.BUY if quantity > 0 else Side.SELL
         price = self._needed("price", self._numerals.price)
-        return Fill(
-            self._needed("id", cells.label), account, instrument, side, abs(quantity), price, self.time
-        )
+        return Fill(self._needed("id", cells.label), account, instrument, side, abs(quantity), price, self.time)
 
     def _notice(self, kind: NoticeKind, account: str, series: str) -> Notice:
         withdrawal = kind is NoticeKind.WITHDRAW

@@ -29,6 +29,12 @@ def stream_events(
 
 
 def _rows(source: Source, rulebook: Rulebook) -> Iterator[EventRow]:
+    if source.is_dbn:
+        try:
+            from tickgate.clients.files.dbn import dbn_rows
+        except ImportError:
+            raise source.error("it is DBN, which needs databento-dbn: install tickgate[dbn]") from None
+        return dbn_rows(source, rulebook)
     found = recognise(source, EVENT_COLUMNS, SETTLEMENT_TITLE)
     if isinstance(found, Table):
         return event_rows(source, found)

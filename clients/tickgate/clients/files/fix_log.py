@@ -32,9 +32,7 @@ def fix_rows(source: Source, lines: Iterator[Line], settings: FixSettings) -> It
         _, *parts = _BEGIN.split(line)
         if not parts and line.strip():
             if re.search(r"(?:\x01|\||\^A)35=", line):
-                raise source.error(
-                    "a FIX message does not start with BeginString (8) and a separator", number
-                )
+                raise source.error("a FIX message does not start with BeginString (8) and a separator", number)
             source.skip("lines with no FIX message")
         for separator, rest in zip(parts[::2], parts[1::2], strict=True):
             body = _SOH + rest.replace(separator, _SOH)

@@ -66,7 +66,9 @@ class Numerals:
         """A name whose strike may have a decimal comma. An alias is left as it is."""
         words = tidy(cell).split(" ")
         if len(words) == 4 and words[2].upper() in ("C", "P", "CALL", "PUT"):
-            return " ".join([*words[:2], words[2][0], self._decimal(words[3])]).upper()
+            # A spreadsheet leaves a name alone, so a point in it says nothing of the file's decimal mark.
+            strike = self._decimal(words[3]) if "," in words[3] else words[3]
+            return " ".join([*words[:2], words[2][0], strike]).upper()
         return cell.strip() if cell.isascii() else " ".join(words)
 
     def _decimal(self, text: str) -> str:

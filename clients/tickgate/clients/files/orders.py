@@ -23,6 +23,8 @@ def read_orders(
 ) -> Iterator[OrderRow]:
     """The file's orders, in its order and in flat memory. What is no order is counted in `skipped`."""
     with open_source(path, name, skipped) as source:
+        if source.is_dbn:
+            raise source.error("it is DBN market data, which holds events and not orders")
         found = recognise(source, ORDER_COLUMNS, _FIX_MESSAGE)
         if isinstance(found, Table):
             yield from order_rows(source, found)

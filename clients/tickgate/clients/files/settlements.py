@@ -35,9 +35,7 @@ _PRODUCTS = {
     "CG": _Product("OZB", "BOND", options=True, strike_places=2),
     "ZF": _Product("GF", "FEEDER", options=True, strike_places=2),
     "OYM": _Product("OYM", "DOW", options=True),
-    **{
-        f"US{week}": _Product("OZB", "BOND", options=True, strike_places=2, week=week) for week in range(1, 6)
-    },
+    **{f"US{week}": _Product("OZB", "BOND", options=True, strike_places=2, week=week) for week in range(1, 6)},
 }
 _MONTHS = {name: n for n, name in enumerate("JAN FEB MAR APR MAY JUN JLY AUG SEP OCT NOV DEC".split(), 1)}  # noqa: SIM905
 _MONTHS["JUL"] = _MONTHS["JLY"]
@@ -80,7 +78,7 @@ def settlement_rows(source: Source, lines: Iterator[Line], known: Collection[str
             elif words[0] == "STRIKE":
                 if words[:6] != _COLUMN_TITLES:
                     raise InputError(f"the columns are not {' '.join(_COLUMN_TITLES)}")
-            elif _HEADING.match(line) and not all(map(_PRICE.fullmatch, words[1:3])):
+            elif _is_heading(line, words):
                 section = _section(words, known)
             elif section is None:
                 source.skip("prices of other products")
@@ -100,6 +98,11 @@ def _report_time(line: str) -> datetime:
         raise InputError("the title needs a time like AS OF 01/06/17 06:00 PM (CST)")
     month, day, year, clock = found.groups()
     return parse_time(f"20{year}-{month}-{day} {clock}")
+
+
+def _is_heading(line: str, words: list[str]) -> bool:
+    """A damaged line of prices must not pass for a heading, or the lines after it would be skipped."""
+    return bool(_HEADING.match(line)) and sum(bool(_PRICE.fullmatch(word)) for word in words[1:6]) < 3
 
 
 def _section(words: list[str], known: Collection[str]) -> _Section | None:
@@ -139,9 +142,7 @@ def _events(section: _Section, words: list[str], time: datetime) -> list[Event]:
         prices = {EventKind.SETTLE: settlement}
     else:
         raise InputError(f"{quoted(words[0])} is not a strike")
-    return [
-        Event(kind.value, instrument, price, time) for kind, price in prices.items() if price != _NO_PRICE
-    ]
+    return [Event(kind.value, instrument, price, time) for kind, price in prices.items() if price != _NO_PRICE]
 
 
 def _price(column: str, text: str) -> str:

@@ -1,6 +1,5 @@
-"""A file or a pipe as bytes or as numbered lines, unpacked if it is gzipped. Nothing seeks or reads ahead."""
+"""A file or a pipe as bytes or as numbered lines, unpacked if need be. Nothing seeks or reads ahead."""
 
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,14 +7,13 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
+from tickgate.clients.files.compression import unpacked
 from tickgate.rules.encoding import MARK_LENGTH, decode_lines
 from tickgate.rules.errors import InputError
 
 Line = tuple[int, str]
 
 _CHUNK = 2**16
-_GZIP = b"\x1f\x8b"
-_GZIP_WINDOW = zlib.MAX_WBITS | 16
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive: save or unpack it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
@@ -23,74 +21,51 @@ _NOT_TEXT = {
     b"%PDF": "a PDF, which cannot be read",
     b"\xfd7zX": "compressed with xz: unpack it, or use gzip",
     b"BZh9": "compressed with bzip2: unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd, which is read only for DBN market data",
-    b"DBN\x01": "DBN market data, not orders",
-    b"DBN\x02": "DBN market data, not orders",
-    b"DBN\x03": "DBN market data, not orders",
 }
 
 
 class Source:
-    """One input: its name for messages, its first bytes in `mark`, and the count of what was passed over."""
+    """One input: its name for messages, its content, and the count of what was passed over."""
 
     def __init__(self, stream: BinaryIO, name: str, skipped: Counter[str] | None) -> None:
-        self.name = name
+        self._name = name
         self._skipped: Counter[str] = Counter() if skipped is None else skipped
-        self.mark, self.chunks = _peek(self._read(stream))
-        if self.mark.startswith(_GZIP):
-            self.mark, self.chunks = _peek(self._gunzip(self.chunks))
+        with self._naming():
+            self._mark, self._chunks = _peek(unpacked(*_peek(_read(stream))))
+
+    @property
+    def is_dbn(self) -> bool:
+        """DBN starts with its name and then its version, which is no printable character."""
+        return self._mark[:-1] == b"DBN" and self._mark[-1:] < b"\t"
+
+    def chunks(self) -> Iterator[bytes]:
+        with self._naming():
+            yield from self._chunks
 
     def lines(self) -> Iterator[Line]:
-        if self.mark in _NOT_TEXT:
-            raise self.error(f"it is {_NOT_TEXT[self.mark]}")
-        try:
-            yield from enumerate(decode_lines(self.chunks), 1)
-        except _PlacedError:
-            raise
-        except InputError as error:
-            raise self.error(error) from None
+        if self._mark in _NOT_TEXT:
+            raise self.error(f"it is {_NOT_TEXT[self._mark]}")
+        with self._naming():
+            yield from enumerate(decode_lines(self._chunks), 1)
 
     def skip(self, label: str, count: int = 1) -> None:
         if count:
             self._skipped[label] += count
 
     def place(self, line: int) -> str:
-        return f"{self.name}:{line}"
+        return f"{self._name}:{line}"
 
     def error(self, cause: object, line: int | None = None) -> InputError:
-        return _PlacedError(f"{self.name if line is None else self.place(line)}: {cause}")
+        return InputError(f"{self._name if line is None else self.place(line)}: {cause}")
 
-    def _read(self, stream: BinaryIO) -> Iterator[bytes]:
-        # A buffered stream's read() waits for a full buffer; read1() returns what has arrived.
-        read = getattr(stream, "read1", stream.read)
+    @contextmanager
+    def _naming(self) -> Iterator[None]:
         try:
-            while chunk := read(_CHUNK):
-                yield chunk
+            yield
+        except InputError as error:
+            raise self.error(error) from None
         except OSError as error:
             raise self.error(error.strerror or error) from None
-
-    def _gunzip(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        member = zlib.decompressobj(_GZIP_WINDOW)
-        try:
-            for packed in chunks:
-                while True:
-                    if member.eof:
-                        # Another member may follow, or the zeros that pad a block.
-                        if not (packed := packed.lstrip(b"\0")):
-                            break
-                        member = zlib.decompressobj(_GZIP_WINDOW)
-                    yield (unpacked := member.decompress(packed, _CHUNK))
-                    packed = member.unused_data if member.eof else member.unconsumed_tail
-                    if not (packed or unpacked):
-                        break
-        except zlib.error:
-            raise self.error("the gzip data is damaged") from None
-        if not member.eof:
-            raise self.error("the gzip data is cut short")
-
-
-class _PlacedError(InputError):
-    """An error whose message already names the input."""
 
 
 @contextmanager
@@ -102,6 +77,13 @@ def open_source(path: Path, name: str | None, skipped: Counter[str] | None) -> I
         raise InputError(f"{name}: {error.strerror}") from None
     with stream:
         yield Source(stream, name, skipped)
+
+
+def _read(stream: BinaryIO) -> Iterator[bytes]:
+    # A buffered stream's read() waits for a full buffer; read1() returns what has arrived.
+    read = getattr(stream, "read1", stream.read)
+    while chunk := read(_CHUNK):
+        yield chunk
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

@@ -3,9 +3,10 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from itertools import chain, islice
 from operator import itemgetter
 from typing import NamedTuple
@@ -52,9 +53,7 @@ def recognise(source: Source, columns: Columns, other_format: re.Pattern[str]) -
         elif other_format.search(start):
             found = chain([(number, line)], lines)
         elif _JSON_ARRAY.match(start):
-            raise source.error(
-                "this is one JSON array: write one object a line, as `jq -c '.[]'` does", number
-            )
+            raise source.error("this is one JSON array: write one object a line, as `jq -c '.[]'` does", number)
         else:
             separator, headings = _as_header(line[:_LONGEST_HEADER], columns)
             missing = columns.missing(headings)
@@ -70,9 +69,7 @@ def recognise(source: Source, columns: Columns, other_format: re.Pattern[str]) -
         raise source.error(f"the header has no column for the {' or the '.join(nearest[1])}", nearest[0])
     if not passed:
         raise source.error("it is empty")
-    raise source.error(
-        f"the format is not recognised: a table needs a header with {', '.join(columns.required)}"
-    )
+    raise source.error(f"the format is not recognised: a table needs a header with {', '.join(columns.required)}")
 
 
 def row_time(time: str, day: str) -> datetime | None:
@@ -95,20 +92,14 @@ def _as_header(line: str, columns: Columns) -> tuple[str, list[str]]:
     return min(readings, key=lambda reading: (len(columns.missing(reading[1])), -len(reading[1])))
 
 
-def _picker(
-    source: Source, number: int, headings: Sequence[str], columns: Columns
-) -> Callable[[Sequence[str]], Sequence[str]]:
-    try:
-        return itemgetter(*columns.positions(headings))
-    except InputError as error:
-        raise source.error(error, number) from None
-
-
 def _csv_rows(
     source: Source, header: tuple[int, list[str]], lines: Iterator[Line], separator: str, columns: Columns
 ) -> Iterator[Row]:
     header_line, headings = header
-    pick = _picker(source, header_line, headings, columns)
+    try:
+        pick = itemgetter(*columns.positions(headings))
+    except InputError as error:
+        raise source.error(error, header_line) from None
     width = max(n for n, heading in enumerate(headings, 1) if heading.strip())
     for number, line in lines:
         if '"' in line:
@@ -143,15 +134,13 @@ def _quoted_cells(source: Source, number: int, line: str, lines: Iterator[Line],
     following = (text for _, text in islice(lines, _MOST_LINES_IN_A_ROW - 1))
     trimmed = _SPACE_AFTER_QUOTE[separator].sub('"', line) if '" ' in line else line
     try:
-        return next(
-            csv.reader(chain([trimmed], following), delimiter=separator, skipinitialspace=True, strict=True)
-        )
+        return next(csv.reader(chain([trimmed], following), delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:
         raise source.error("a quotation mark is not closed at the end of its cell", number) from None
 
 
 def _json_rows(source: Source, lines: Iterator[Line], columns: Columns) -> Iterator[Row]:
-    layout: tuple[str, ...] | None = None
+    picker = lru_cache(maxsize=64)(lambda keys: itemgetter(*columns.positions(keys)))
     for number, line in lines:
         text = line.strip()
         if not text:
@@ -162,17 +151,16 @@ def _json_rows(source: Source, lines: Iterator[Line], columns: Columns) -> Itera
         try:
             pairs = _JSON.decode(text.removesuffix(","))
         except json.JSONDecodeError as error:
-            raise source.error(
-                f"this is not one JSON object: {error.msg} (column {error.colno})", number
-            ) from None
+            raise source.error(f"this is not one JSON object: {error.msg} (column {error.colno})", number) from None
         except RecursionError:
             raise source.error("the JSON is nested too deeply", number) from None
         if not isinstance(pairs, tuple):
             raise source.error("this is not a JSON object", number)
         keys, values = zip(*pairs, strict=True) if pairs else ((), ())
-        if keys != layout:
-            layout, pick = keys, _picker(source, number, keys, columns)
-        cells = pick((*values, ""))
+        try:
+            cells = picker(keys)((*values, ""))
+        except InputError as error:
+            raise source.error(error, number) from None
         if set(map(type, cells)) == {str}:
             yield number, cells, ""
         else:

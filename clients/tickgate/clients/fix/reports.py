@@ -33,9 +33,7 @@ _ECHOED = (
 )
 
 
-def rejection_fields(
-    verdict: Verdict, message: Message, *, version: Version, exec_id: str
-) -> dict[int, bytes]:
+def rejection_fields(verdict: Verdict, message: Message, *, version: Version, exec_id: str) -> dict[int, bytes]:
     """The ExecutionReport that rejects `message`, by tag. The session adds its header and trailer."""
     if verdict.fix_reason is None:
         raise InputError("the order was accepted, so there is no rejection to report")
