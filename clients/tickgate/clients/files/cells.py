@@ -34,7 +34,8 @@ def label(text: str) -> str:
 
 def tidy(text: str) -> str:
     """A name, number or time, with single spaces and plain punctuation."""
-    return " ".join(label(text).translate(_LOOK_ALIKES).split())
+    text = label(text)
+    return " ".join((text if text.isascii() else text.translate(_LOOK_ALIKES)).split())
 
 
 def keyword(text: str) -> str:

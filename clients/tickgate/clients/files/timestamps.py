@@ -1,7 +1,6 @@
 """Times as people and programs write them. Whatever could mean two instants is refused."""
 
 import re
-from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -47,8 +46,8 @@ def parse_time(text: str) -> datetime:
         if iso := _ISO.fullmatch(text):
             if iso[1]:
                 return _in_utc(datetime.fromisoformat(text))
-            with suppress(InputError):
-                return datetime.fromisoformat(text + "Z") + _behind_utc(text[:13])
+            if behind := _behind_utc(text[:13]):
+                return datetime.fromisoformat(text + "Z") + behind
         return _spelt_otherwise(tidy(text))
     except InputError:
         raise
@@ -66,10 +65,13 @@ def parse_day(text: str) -> date:
 
 
 @lru_cache(maxsize=256)
-def _behind_utc(chicago_hour: str) -> timedelta:
+def _behind_utc(chicago_hour: str) -> timedelta | None:
     """The clocks change on the hour, so one look at the zone serves all of an hour's rows."""
     local = datetime.fromisoformat(chicago_hour)
-    return instant(local) - local.replace(tzinfo=UTC)
+    try:
+        return instant(local) - local.replace(tzinfo=UTC)
+    except InputError:
+        return None  # the slow path words the refusal with the whole time
 
 
 def _in_utc(when: datetime) -> datetime:
