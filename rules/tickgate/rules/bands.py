@@ -5,7 +5,6 @@ from fractions import Fraction
 
 from msgspec import Struct
 
-from tickgate.rules.calendar import Calendar
 from tickgate.rules.instruments import product_of
 from tickgate.rules.market import Market, when
 from tickgate.rules.premium import Grid, Quote
@@ -35,9 +34,9 @@ class PremiumLimit(Struct, frozen=True, gc=False):
 
 
 def premium_limit(
-    market: Market, series: str, future: str, grid: Grid, term: Term, calendar: Calendar, trade_date: date
+    market: Market, series: str, future: str, grid: Grid, term: Term, needed: date
 ) -> PremiumLimit | Finding | None:
-    """The limit in force, or what is missing to know it, or None if it has been lifted."""
+    """The limit around the settlement of `needed`, or what is missing to know it, or None if it has been lifted."""
 
     def lacking(reason: Reason, detail: str) -> Finding:
         return Finding(Check.PREMIUM_LIMIT, reason, detail, term.rule, term.basis)
@@ -47,7 +46,6 @@ def premium_limit(
         return lacking(Reason.NO_MARKET_DATA, f"no daily limit has been published for {future}")
     if limit.value == "none":
         return None
-    needed = calendar.business_day_before(trade_date)
     settlements = {chicago_date(when(event)): event for event in market.settlements(series)}
     if needed in settlements:
         return PremiumLimit(grid.amount(settlements[needed].value), grid.amount(limit.value))

@@ -58,10 +58,12 @@ class Core:
 
     def apply(self, change: Change) -> list[Record]:
         """Returns the records that something newer supersedes."""
-        month = self.state.time.month
+        before = self.state.time
         superseded = self.state.apply(change, self._apply_event, self._moved)
-        if self.state.time.month != month:  # the state has forgotten old series and their aliases
+        if (self.state.time.year, self.state.time.month) != (before.year, before.month):
+            # The state has forgotten old series and their aliases.
             self._gates.forget()
+            self._strikes.forget()
         if change.outcomes or not all(isinstance(record, Event) for record in change.records):
             self.processing.books_changed()
         if any(isinstance(record, KillSwitch) for record in change.records):

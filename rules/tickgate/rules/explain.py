@@ -36,21 +36,21 @@ class Explanation(Struct, frozen=True):
 
 
 def explain(found: Examination, checker: Checker, strikes: Strikes) -> Explanation:
-    passes = {}
+    passes = {Check.ORDER: CheckResult(Check.ORDER, Result.PASSED, "well formed")}
+    otherwise = Result.NOT_REACHED
     if found.gate is not None and found.controls is not None:
-        rules = _rule_passes(found, found.gate, checker, strikes)
-        passes = {
-            check: CheckResult(check, Result.PASSED, detail, term.rule, term.basis) for check, detail, term in rules
-        }
+        otherwise = Result.NOT_SET
+        for check, detail, term in _rule_passes(found, found.gate, checker, strikes):
+            passes[check] = CheckResult(check, Result.PASSED, detail, term.rule, term.basis)
         for check, detail in _operator_passes(found.controls.merged, checker):
             passes[check] = CheckResult(check, Result.PASSED, detail)
     results = []
     for check in Check:
         failure = Result.SHADOWED if check in checker.shadow else Result.FAILED
         objections = [each for each in found.findings if each.check is check]
-        results += [CheckResult(check, failure, each.detail, each.rule, each.basis) for each in objections] or [
-            passes.get(check) or CheckResult(check, Result.NOT_SET if passes else Result.NOT_REACHED)
-        ]
+        results += [CheckResult(check, failure, each.detail, each.rule, each.basis) for each in objections]
+        if not objections:
+            results.append(passes.get(check, CheckResult(check, otherwise)))
     return Explanation(checker.verdict(found), tuple(results))
 
 
@@ -75,15 +75,10 @@ def _rule_passes(
         detail = f"within {gate.limit.describe(contract.grid)}" if gate.limit else "the limit is lifted"
         yield Check.PREMIUM_LIMIT, detail, terms.premium_limit
     for limit in checker.limits(contract).limits.values():
-        yield (
-            Check.POSITION_LIMIT,
-            "; ".join(each.detail for each in found.warnings) or "within the limits",
-            limit,
-        )
+        yield Check.POSITION_LIMIT, "; ".join(each.detail for each in found.warnings) or "within the limits", limit
 
 
 def _operator_passes(control: Control, checker: Checker) -> Iterator[tuple[Check, str]]:
-    yield Check.ORDER, "well formed"
     yield Check.PERMISSION, "the caller may use the account"
     yield Check.KILL_SWITCH, "off"
     if checker.feed_timeout is not None:

@@ -1,5 +1,6 @@
 """One precomputed gate for each series. Market events do the work, so that an order is a few comparisons."""
 
+import re
 from datetime import date, datetime
 
 from tickgate.rules import halts
@@ -18,6 +19,7 @@ _MOST_GATES = 200_000
 _MOST_CONTRACTS = 2048
 _MOST_STRANGERS = 4096
 _ANY_AMOUNT = 10**60
+_PARAGRAPH = re.compile(r"(?<=\.[A-Z])\.[0-9]+$")  # the .1 of 18A01.D.1
 
 
 class ContractGate:
@@ -84,14 +86,15 @@ class Gates:
         stale = not self._since <= at < self._until
         if stale:
             self.forget()
+            self._until = NEVER
         self._since = at
         return stale
 
     def forget(self) -> None:
+        """`_until` stays: the checker's caches also end with a trade date, and learn of that from `move_to`."""
         self.by_text.clear()
         self._strangers.clear()
         self._contracts.clear()
-        self._until = NEVER
 
     def find(self, text: str) -> Gate | Finding:
         """The gate of a series or an alias, or why there is none."""
@@ -187,7 +190,7 @@ class Gates:
         cycle = next((term for name, term in versions if name.startswith("cycles.")), None)
         if cycle is None:
             return Finding(Check.SERIES, Reason.UNKNOWN_SERIES, str(error))
-        return Finding(Check.SERIES, Reason.UNKNOWN_SERIES, str(error), cycle.rule.rstrip(".0123456789"), cycle.basis)
+        return Finding(Check.SERIES, Reason.UNKNOWN_SERIES, str(error), _PARAGRAPH.sub("", cycle.rule), cycle.basis)
 
     def _contract(self, series: Series) -> ContractGate:
         name = str(series.contract)
@@ -207,21 +210,10 @@ class Gates:
         if unlisted := self._strikes.objection(gate.name, contract.contract, contract.trade_date):
             findings.append(unlisted)
         if term := contract.terms.premium_limit:
-            limit = premium_limit(
-                market,
-                gate.name,
-                contract.future,
-                contract.grid,
-                term,
-                contract.calendar,
-                contract.trade_date,
-            )
+            day_before = contract.calendar.business_day_before(contract.trade_date)
+            limit = premium_limit(market, gate.name, contract.future, contract.grid, term, day_before)
         if isinstance(limit, PremiumLimit):
-            gate.limit, gate.low, gate.high = (
-                limit,
-                limit.settlement - limit.width,
-                limit.settlement + limit.width,
-            )
+            gate.limit, gate.low, gate.high = limit, limit.settlement - limit.width, limit.settlement + limit.width
         else:
             gate.limit, gate.low, gate.high = None, 0, _ANY_AMOUNT
             findings += [limit] if limit else []

@@ -24,9 +24,15 @@ class Ladder:
         self._calendar = catalogue.rulebook.calendar(self._product)
         self.future = catalogue.underlying(contract)
         self.trade_date = FIRST_DAY
-        self.lacks = f"no settlement of {self.future} before this trade date"
+        # What a band that applies is waiting for. A cycle with no bands has only listings, and waits for nothing.
+        self._missing = f"no settlement of {self.future} before this trade date" if contract.cycle.strikes else ""
         # Each strike, and when a settlement last called for it; a delisting holds until one does again.
         self.strikes: dict[int, datetime] = {}
+
+    @property
+    def lacks(self) -> str:
+        """Why the ladder is not open yet, or nothing if it is."""
+        return "" if self.strikes else self._missing
 
     def extend_to(self, trade_date: date) -> None:
         settlements = self._catalogue.market.daily(EventKind.SETTLE, self.future)
@@ -41,12 +47,12 @@ class Ladder:
         trade_date = self._calendar.business_day_after(day)
         rulebook = self._catalogue.rulebook
         terms = rulebook.terms(self._product, trade_date)
-        most = nanos(rulebook.future(product_of(self.future), day).max_price)
-        opening = not self.strikes
+        most = nanos(rulebook.future(product_of(self.future), trade_date).max_price)
+        opening, self._missing = not self.strikes, ""
         cycle = terms.cycles.get(self._contract.cycle_name, self._contract.cycle)
         for band in (terms.strikes[name] for name in cycle.strikes if name in terms.strikes):
             if band.width_in == "percent_of_index" and index is None:
-                self.lacks = f"no referencing index for {self._product}"
+                self._missing = f"no referencing index for {self._product}"
             elif self._applies(band, trade_date, opening):
                 low, high = self._span(band, day, nanos(settlement.value), index or 0)
                 step = nanos(band.step)
@@ -94,10 +100,8 @@ def referencing_indices(catalogue: Catalogue, product: str) -> dict[date, int]:
             option = find_contract(rulebook, Contract(product, year, month))
             if option is not None:
                 eve = rulebook.calendar(product).business_day_before(option.last_day)
-                index, settlement = (
-                    rulebook.terms(product, eve).index,
-                    market.daily(EventKind.SETTLE, name).get(eve),
-                )
+                index = rulebook.terms(product, eve).index
+                settlement = market.daily(EventKind.SETTLE, name).get(eve)
                 if settlement and index and index.future == product_of(name):
                     found[eve] = settlement
     found |= market.daily(EventKind.REFERENCE, product)

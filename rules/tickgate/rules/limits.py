@@ -145,10 +145,7 @@ class ProductLimits:
         holder, room = self._exposures.holder(account), MAX_QUANTITY
         for name, limit in self.limits.items():
             caps = [cap.most for cap in _caps(limit, self._exemptions.get((name, holder)))]
-            levels = [
-                *caps,
-                *(level - 1 for level in (limit.accountability, limit.reportable) if level is not None),
-            ]
+            levels = caps + [level - 1 for level in (limit.accountability, limit.reportable) if level is not None]
             if levels:
                 months = ("", *self._exposures.months(holder))
                 size = max(_size(self._exposures.net(holder, limit.weights, month)) for month in months)

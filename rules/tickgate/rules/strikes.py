@@ -10,7 +10,7 @@ from tickgate.rules.catalogue import Catalogue
 from tickgate.rules.commands import Event, EventKind
 from tickgate.rules.decimals import scaled
 from tickgate.rules.expiry import ContractTerms, find_contract
-from tickgate.rules.instruments import Contract, is_call, month_of, product_of, strike_of
+from tickgate.rules.instruments import Contract, is_call, product_of, strike_of
 from tickgate.rules.ladders import Ladder
 from tickgate.rules.market import when
 from tickgate.rules.terms import Term
@@ -34,10 +34,12 @@ class StrikeList(Struct, frozen=True):
 
 
 class _Chain(Struct, frozen=True):
-    ladder: Ladder
+    """One contract's strikes on one trade date. `lacks` is what its ladder still waits for."""
+
     trade_date: date
     calls: list[int]
     puts: list[int]
+    lacks: str
 
 
 class Strikes:
@@ -51,7 +53,7 @@ class Strikes:
     def listed(self, contract: ContractTerms, trade_date: date) -> StrikeList:
         chain = self._chain(contract, trade_date)
         calls, puts = (tuple(Decimal(scaled(strike)) for strike in side) for side in (chain.calls, chain.puts))
-        return StrikeList(str(contract.contract), calls, puts, "" if chain.ladder.strikes else chain.ladder.lacks)
+        return StrikeList(str(contract.contract), calls, puts, chain.lacks)
 
     def objection(self, series: str, contract: ContractTerms, trade_date: date) -> Finding | None:
         if self._market.is_listed(series):
@@ -63,8 +65,8 @@ class Strikes:
             return None
         term = self.rule(contract, trade_date)
         delisted = self._market.listing(series) is not None
-        if not chain.ladder.strikes and not delisted:
-            detail = f"{series} has no listing, and there is {chain.ladder.lacks} to compute strikes from"
+        if chain.lacks and not delisted:
+            detail = f"{series} has no listing, and there is {chain.lacks} to compute strikes from"
             return Finding(Check.STRIKE, Reason.NO_MARKET_DATA, detail, term.rule, term.basis)
         nearest = tuple(map(scaled, side[max(place - 1, 0) : place + 1]))
         detail = f"{series} {'was delisted' if delisted else 'is not listed'}"
@@ -75,13 +77,17 @@ class Strikes:
         bands = self._catalogue.terms(contract.contract, trade_date).strikes
         return next((bands[name] for name in self._lender(contract).cycle.strikes if name in bands), contract.cycle)
 
+    def forget(self) -> None:
+        self._chains.clear()
+        self._ladders.clear()
+
     def listings_changed(self, product: str) -> None:
         self._chains = {contract: chain for contract, chain in self._chains.items() if contract.product != product}
 
     def moved_by(self, event: Event) -> list[str]:
-        """The products whose ladders in use a future's price or an index changes. Today's price moves none."""
+        """The products whose ladders a future's price or an index changes. Today's high and low move none."""
         code, day = product_of(event.instrument), chicago_date(when(event))
-        may_set_index = event.kind == EventKind.REFERENCE or month_of(event.instrument) == f"{day:%Y-%m}"
+        may_set_index = event.kind in (EventKind.REFERENCE, EventKind.SETTLE)
         moved = []
         for product, trade_date in self._furthest.items():
             terms = self._catalogue.rulebook.terms(product, day)
@@ -106,8 +112,7 @@ class Strikes:
         if chain is not None and chain.trade_date == trade_date:
             return chain
         if max(len(self._chains), len(self._ladders)) >= _MOST_CONTRACTS:
-            self._chains.clear()
-            self._ladders.clear()
+            self.forget()
         product = contract.contract.product
         self._furthest[product] = max(trade_date, self._furthest.get(product, trade_date))
         lender = self._lender(contract)
@@ -115,16 +120,13 @@ class Strikes:
         calls, puts = set(ladder.strikes), set(ladder.strikes)
         for name in dict.fromkeys((str(lender.contract), str(contract.contract))):
             for series in self._market.series_in(name):
-                side, strike, word = (
-                    calls if is_call(series) else puts,
-                    strike_of(series),
-                    self._market.listing(series),
-                )
+                side = calls if is_call(series) else puts
+                strike, word = strike_of(series), self._market.listing(series)
                 if word is None or word.kind != EventKind.DELIST:
                     side.add(strike)
                 elif strike not in ladder.strikes or ladder.strikes[strike] <= when(word):
                     side.discard(strike)
-        chain = self._chains[contract.contract] = _Chain(ladder, trade_date, sorted(calls), sorted(puts))
+        chain = self._chains[contract.contract] = _Chain(trade_date, sorted(calls), sorted(puts), ladder.lacks)
         return chain
 
     def _ladder(self, contract: ContractTerms, trade_date: date) -> Ladder:
