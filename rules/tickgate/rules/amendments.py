@@ -37,8 +37,8 @@ def convert(fields: object, kind: type[T], place: str) -> T:
         return msgspec.convert(fields, kind)
     except msgspec.ValidationError as error:
         cause = str(error).replace("`$.", "`").replace("Object", "the table")
-        if "Expected `time`" in cause or "encoded time" in cause:
-            cause += " (write a time like 17:30:00)"
+        if "Expected `time" in cause or "encoded time" in cause:
+            cause += " (write a Chicago time like 17:30:00)"
         raise RulebookError(f"{place}: {cause}") from None
 
 
@@ -47,7 +47,7 @@ class History(Generic[TermT]):
 
     def __init__(self, kind: type[TermT], amendments: Iterable[Amendment]) -> None:
         versions: dict[date, TermT] = {}
-        self._places: dict[date, str] = {}
+        self._last: dict[date, Amendment] = {}
         merged: dict[str, Any] = {}
         by_operator: set[str] = set()
         for amendment in sorted(amendments, key=lambda amendment: amendment.since):
@@ -64,7 +64,7 @@ class History(Generic[TermT]):
             elif by_operator := by_operator - set(fields):
                 merged["basis"] = Basis.OPERATOR
             versions[amendment.since] = convert(merged, kind, amendment.place)
-            self._places[amendment.since] = amendment.place
+            self._last[amendment.since] = amendment
         self.versions = tuple(versions.values())
         self._dates = list(versions)
 
@@ -77,5 +77,9 @@ class History(Generic[TermT]):
         """For a parameter that cannot be absent, whose first version holds from the start."""
         return self.versions[max(bisect_right(self._dates, day), 1) - 1]
 
+    def amendment(self, version: Term) -> Amendment:
+        """The last table that went into a version."""
+        return self._last[version.since]
+
     def place(self, version: Term) -> str:
-        return self._places[version.since]
+        return self.amendment(version).place

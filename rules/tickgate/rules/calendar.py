@@ -127,7 +127,7 @@ class Calendar:
             return exception.closes
         if self.is_business_day(day):
             early = (day.month, day.day) == (12, 24) or day == thanksgiving(day.year) + DAY
-            return hours.early_close if early and hours.early_close is not None else hours.closes
+            return min(hours.early_close, hours.closes) if early and hours.early_close else hours.closes
         if day.weekday() >= SATURDAY or holiday_names().get(day, "").startswith(_SHUT_ALL_DAY):
             return None
-        return hours.holiday_close
+        return hours.holiday_close and min(hours.holiday_close, hours.closes)

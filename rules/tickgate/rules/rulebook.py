@@ -17,7 +17,7 @@ from tickgate.rules.consistency import require_consistent, require_operator_sett
 from tickgate.rules.errors import InputError, RulebookError, quoted
 from tickgate.rules.sources import Key, Sources
 from tickgate.rules.terms import Day, Future, Hours, Limit, Term, Terms
-from tickgate.rules.times import FIRST_DAY
+from tickgate.rules.times import FIRST_DAY, LAST_DAY
 
 _REQUIRED = ("unit", "tick", "hours")
 _ALWAYS_IN_FORCE = (*_REQUIRED, "expiry", "exercise")
@@ -116,6 +116,8 @@ class Rulebook:
             if key[0] == "days":
                 exception = cast(Day, history.versions[-1])
                 day = convert(key[1], date, history.place(exception))
+                if not FIRST_DAY <= day <= LAST_DAY:
+                    raise RulebookError(f"{history.place(exception)}: the calendar covers 2000 to 2060")
                 if exception.enabled:
                     days[day] = exception
         return days

@@ -85,7 +85,8 @@ class Sources:
 
     def read_chapters(self) -> None:
         for chapter in sorted(files("tickgate.rules").joinpath("chapters").iterdir(), key=lambda file: file.name):
-            self._read(chapter.name, chapter.read_bytes(), by_operator=False)
+            if chapter.name.endswith(".toml"):
+                self._read(chapter.name, chapter.read_bytes(), by_operator=False)
 
     def read_overlay(self, path: Path) -> None:
         try:

@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
-from tickgate.rules.decimals import NANO, nanos
+from tickgate.rules.decimals import NANO
 from tickgate.rules.times import FIRST_DAY
 from tickgate.rules.verdicts import Basis, Check
 
 Month = Annotated[int, Meta(ge=1, le=12)]
 Count = Annotated[int, Meta(ge=0, le=10**12)]
+Clock = Annotated[time, Meta(tz=False)]  # always Chicago's
 Denominator = Literal[2, 4, 8, 16, 32, 64]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday"]
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -19,10 +20,12 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 
 def _require_positive(**values: Decimal | None) -> None:
     for name, value in values.items():
-        if value is not None:
-            if not (value.is_finite() and -10 < value.adjusted() < 15 and value > 0):
-                raise ValueError(f"`{name}` must be above zero and below 10^15, not {value}")
-            nanos(value)
+        if value is None:
+            continue
+        if not (value.is_finite() and value > 0 and value.adjusted() < 15):
+            raise ValueError(f"`{name}` must be above zero and below 10^15, not {value}")
+        if value.adjusted() < -9 or NANO % value.as_integer_ratio()[1]:
+            raise ValueError(f"`{name}` has more than 9 decimal places")
 
 
 class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -47,6 +50,8 @@ class Future(Term, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         _require_positive(max_price=self.max_price)
+        if not self.enabled:
+            raise ValueError("a future cannot be switched off with `enabled`")
 
 
 class Unit(Term, frozen=True, kw_only=True):
@@ -76,16 +81,18 @@ class Cabinet(Term, frozen=True, kw_only=True):
 
 
 class Hours(Term, frozen=True, kw_only=True):
-    opens: time
-    closes: time
-    trade_date_begins: time = time(17)
-    regular: tuple[time, time] | None = None
-    early_close: time | None = None
-    holiday_close: time | None = None
+    opens: Clock
+    closes: Clock
+    trade_date_begins: Clock = time(17)
+    regular: tuple[Clock, Clock] | None = None
+    early_close: Clock | None = None
+    holiday_close: Clock | None = None
 
     def __post_init__(self) -> None:
         if self.opens == self.closes:
             raise ValueError("`opens` and `closes` must differ")
+        if self.trade_date_begins < self.closes:
+            raise ValueError(f"`trade_date_begins` ({self.trade_date_begins}) must not come before `closes`")
         if self.regular and self.regular[0] >= self.regular[1]:
             raise ValueError("`regular` must start before it ends")
 
@@ -95,11 +102,13 @@ class Day(Term, frozen=True, kw_only=True):
 
     business_day: bool | None = None
     closed: bool = False
-    closes: time | None = None
+    closes: Clock | None = None
 
     def __post_init__(self) -> None:
         if self.closed and self.closes:
             raise ValueError("give `closed` or `closes`, not both")
+        if self.since != FIRST_DAY:
+            raise ValueError("a day takes no `from`")
 
 
 class Cycle(Term, frozen=True, kw_only=True):
@@ -119,7 +128,7 @@ class Cycle(Term, frozen=True, kw_only=True):
 
 class Expiry(Term, frozen=True, kw_only=True):
     day: Literal["named_day", "third_friday", "friday_before_month_end", "last_thursday"]
-    ends: time | None = None
+    ends: Clock | None = None
     on_holiday: Literal["before", "after"] = "before"
     keeps_holiday_friday: bool = False
     waits_for_future: bool = False
@@ -152,8 +161,8 @@ class Index(Term, frozen=True, kw_only=True):
 
 
 class Exercise(Term, frozen=True, kw_only=True):
-    notice_by: time
-    processing: time = time(19)
+    notice_by: Clock
+    processing: Clock = time(19)
     days_after: Literal[0, 1] = 0
     notice_after_trading: bool = False
     contrary_instructions: bool = True
@@ -228,6 +237,10 @@ class Exemption(Table, frozen=True, kw_only=True):
     all_months: Count | None = None
     single_month: Count | None = None
     spot_month: Count | None = None
+
+    def __post_init__(self) -> None:
+        if self.until is not None and self.until < self.since:
+            raise ValueError("`until` must not come before `from`")
 
 
 class Settings(Table, frozen=True, kw_only=True):
