@@ -29,12 +29,7 @@ class Controls(Struct, frozen=True):
     def needs_every_order(self) -> bool:
         """True if any control looks at more than the quantity."""
         merged = self.merged
-        settings = (
-            merged.max_value_usd,
-            merged.collar_ticks,
-            merged.collar_percent,
-            merged.orders_per_second,
-        )
+        settings = merged.max_value_usd, merged.collar_ticks, merged.collar_percent, merged.orders_per_second
         return any(setting is not None for setting in settings)
 
 
@@ -87,6 +82,11 @@ def killed(switch: KillSwitch) -> Finding:
     return Finding(Check.KILL_SWITCH, Reason.KILL_SWITCH, f"the kill switch is on for {whom}{note}")
 
 
+def _within_a_second(then: datetime, at: datetime) -> bool:
+    """Either way, so that a clock that steps back neither frees an account nor locks it out for long."""
+    return abs(at - then) < SECOND
+
+
 class OrderRates:
     """The orders accepted in the last second. Rejections do not count, so an account recovers at once."""
 
@@ -99,7 +99,7 @@ class OrderRates:
         if most is None:
             return None
         recent = self._recent.get((account, controls.rate_product), ())
-        if len(recent) < most or (most and not at - SECOND < recent[-most] <= at):
+        if len(recent) < most or (most and not _within_a_second(recent[-most], at)):
             return None
         detail = f"account {quoted(account)} has reached its limit of {most:,} orders a second"
         return Finding(Check.RATE_LIMIT, Reason.RATE_LIMIT, detail)
@@ -108,8 +108,8 @@ class OrderRates:
         most = controls.merged.orders_per_second
         if most is None:
             return
-        if abs(at - self._swept) > SECOND:
-            self._recent = {key: times for key, times in self._recent.items() if times and times[-1] > at - SECOND}
+        if not _within_a_second(self._swept, at):
+            self._recent = {key: each for key, each in self._recent.items() if each and _within_a_second(each[-1], at)}
             self._swept = at
         recent = self._recent.setdefault((account, controls.rate_product), deque())
         recent.append(at)

@@ -1,12 +1,14 @@
 """Admits a market event: checks it against the rulebook and gives it its canonical form."""
 
 from datetime import date, datetime, timedelta
+from typing import TypeVar
 
 from tickgate.rules.catalogue import Catalogue
 from tickgate.rules.commands import Event, EventKind, TradingState
 from tickgate.rules.decimals import NANO, nanos, plain, read_decimal, scaled
 from tickgate.rules.errors import InputError, field, quoted
-from tickgate.rules.instruments import Contract, Right, Series
+from tickgate.rules.expiry import contract_terms
+from tickgate.rules.instruments import Contract, Right, Series, month_of
 from tickgate.rules.market import when
 from tickgate.rules.orders import require_label
 from tickgate.rules.times import chicago_date, covered, instant, spoken
@@ -16,6 +18,7 @@ CLOCK_SKEW = timedelta(seconds=5)
 AT_LIMIT = (TradingState.LIMIT_BID, TradingState.LIMIT_OFFERED)
 
 Named = str | Contract | Series
+T = TypeVar("T")
 
 
 def admit_time(time: datetime | None, at: datetime, latest: datetime) -> datetime:
@@ -23,8 +26,7 @@ def admit_time(time: datetime | None, at: datetime, latest: datetime) -> datetim
     if time is None:
         return max(at, latest)
     with field("time"):
-        time = instant(time)
-        covered(time.date())
+        time = instant(_require(datetime, "a time", time))
         covered(chicago_date(time))
         if time > at + CLOCK_SKEW:
             raise InputError(f"{spoken(time)} is in the future; it is now {spoken(at)}")
@@ -42,19 +44,27 @@ def admit(event: Event, catalogue: Catalogue, at: datetime, latest: datetime, ne
         return Event(kind, time=time)
     day = chicago_date(time)
     with field("instrument"):
-        named = catalogue.parse(event.instrument, new_aliases)
+        named = catalogue.parse(_require(str, "text", event.instrument), new_aliases)
         _require_subject(kind, named, catalogue, day)
     with field("value"):
-        if not isinstance(event.value, str):
-            raise InputError(f"{quoted(event.value)} is not text")
-        value = _value(kind, named, event.value.strip(), catalogue, day)
+        value = _value(kind, named, _require(str, "text", event.value).strip(), catalogue, day)
     with field("until"):
-        until = None if event.until is None else _resume_time(kind, instant(event.until), time)
+        until = None if event.until is None else _resume_time(kind, event.until, time)
     with field("underlying"):
-        underlying = event.underlying and _designation(kind, named, event.underlying, catalogue, day)
+        underlying = _require(str, "text", event.underlying)
+        underlying = underlying and _designation(kind, named, underlying, catalogue, day)
     if kind is EventKind.LIST and value:
-        new_aliases[value] = str(named)
+        known = catalogue.market.aliases.get(value)
+        if known is None or when(known) <= time:  # a late listing does not take an alias back
+            new_aliases[value] = str(named)
     return Event(kind, str(named), value, time, until, underlying)
+
+
+def _require(kind: type[T], what: str, value: object) -> T:
+    """Python does not hold a caller of the library to the annotations."""
+    if not isinstance(value, kind):
+        raise InputError(f"{quoted(value)} is not {what}")
+    return value
 
 
 def _require_subject(kind: EventKind, named: Named, catalogue: Catalogue, day: date) -> None:
@@ -133,6 +143,7 @@ def _alias(text: str, catalogue: Catalogue) -> str:
 def _resume_time(kind: EventKind, until: datetime, time: datetime) -> datetime:
     if kind is not EventKind.STATE:
         raise InputError("only a state has a resume time")
+    until = instant(_require(datetime, "a time", until))
     covered(until.date())
     if until <= time:
         raise InputError(f"{spoken(until)} is not after the event's time, {spoken(time)}")
@@ -151,13 +162,27 @@ def _designation(kind: EventKind, named: Named, text: str, catalogue: Catalogue,
 
 
 def listing_warning(event: Event, catalogue: Catalogue) -> str:
-    """Strikes on demand should keep to the chapter's intervals. The exchange's word stands either way."""
+    """Where an admitted listing departs from the chapter. The exchange's word stands either way."""
     if event.kind != EventKind.LIST:
         return ""
     series = catalogue.series(event.instrument)
-    terms = catalogue.terms(series.contract, chicago_date(when(event)))
+    departures = _odd_strike(series, catalogue, chicago_date(when(event))), _early_future(series, event, catalogue)
+    return "; ".join([*filter(None, departures), "listed anyway"]) if any(departures) else ""
+
+
+def _odd_strike(series: Series, catalogue: Catalogue, day: date) -> str:
+    """Strikes on demand should keep to the chapter's intervals."""
+    terms = catalogue.terms(series.contract, day)
     steps = sorted({band.step for band in terms.strikes.values()})
     if terms.on_demand is None or not steps or any(nanos(series.strike) % nanos(step) == 0 for step in steps):
         return ""
     intervals = " or ".join(map(plain, steps))
-    return f"strike {plain(series.strike)} is not a multiple of {intervals} ({terms.on_demand.rule}); listed anyway"
+    return f"strike {plain(series.strike)} is not a multiple of {intervals} ({terms.on_demand.rule})"
+
+
+def _early_future(series: Series, event: Event, catalogue: Catalogue) -> str:
+    """18A01.D.3: a weekly expires before the quarterly option on its future."""
+    terms = contract_terms(catalogue.rulebook, series.contract)
+    if not event.underlying or month_of(event.underlying) >= month_of(str(terms.underlying)):
+        return ""
+    return f"the option on {event.underlying} expires before this weekly does ({terms.cycle.rule})"

@@ -119,9 +119,9 @@ class Market:
 
     def _settle(self, event: Event) -> bool:
         days = {chicago_date(when(known)): known for known in self.settlements(event.instrument)}
-        kept = _keep_newer(days, chicago_date(when(event)), event)
-        self._settlements[event.instrument] = tuple(days[day] for day in sorted(days)[-_SETTLEMENTS_KEPT:])
-        return kept
+        _keep_newer(days, chicago_date(when(event)), event)
+        kept = self._settlements[event.instrument] = tuple(days[day] for day in sorted(days)[-_SETTLEMENTS_KEPT:])
+        return event in kept
 
     def _list(self, event: Event) -> bool:
         if event.value:

@@ -91,7 +91,7 @@ class Grid:
             if quote.off_tick is not None or not isinstance(quote.amount, int):
                 raise InputError(f"{quoted(text)} is not a cabinet price of {self._product}")
             price, rest = divmod(quote.amount, self._multiplier)
-            return self.spell(quote.amount) if rest else scaled(price)
+            return f"CAB{scaled(quote.amount // NANO)}" if rest else scaled(price)
         price = nanos(read_price(word, self._terms.unit.fraction))
         if price < 0:
             raise InputError(f"{quoted(text)} is below zero")

@@ -38,7 +38,10 @@ def chicago(day: date, clock: time) -> datetime:
 
 
 def chicago_date(at: datetime) -> date:
-    return at.astimezone(CHICAGO).date()
+    try:
+        return at.astimezone(CHICAGO).date()
+    except OverflowError:  # the first hours of the year 1, which is what an unset timestamp often holds
+        return date.min
 
 
 def iso(at: datetime) -> str:
