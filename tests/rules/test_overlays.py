@@ -90,14 +90,14 @@ MISTAKES = """
 @pytest.mark.parametrize(("overlay", "named"), [line.strip().split(" | ") for line in MISTAKES.strip().splitlines()])
 def test_a_mistake_is_refused_by_file_and_key(overlay, named):
     with pytest.raises(RulebookError) as caught:
-        rulebook_with("", overlay.replace("\\n", "\n"))
+        rulebook_with("# nothing", overlay.replace("\\n", "\n"))
     assert [part for part in ("overlay2.toml: ", *named.split("; ")) if part not in str(caught.value)] == []
 
 
 @pytest.mark.parametrize(
-    "content", [None, b"\x89PNG\0\xff\xfe\xfd", b"a = " + b"[" * 5000, b"a = " + b"9" * 5000], ids=list("1234")
+    "content", [None, b"", b"\x89PNG\0\xff\xfe\xfd", b"a = " + b"[" * 5000, b"a = " + b"9" * 5000], ids=list("12345")
 )
-def test_a_file_that_is_missing_or_no_toml_is_refused(tmp_path, content):
+def test_a_file_that_is_missing_empty_or_no_toml_is_refused(tmp_path, content):
     path = tmp_path / "odd.toml"
     if content is not None:
         path.write_bytes(content)
@@ -217,4 +217,4 @@ def test_an_overlay_that_loads_cannot_break_a_check():
                 ):
                     verdict = engine.check(order, at(time))
                     assert isinstance(verdict, Verdict) and engine.explain(order, at(time)).verdict == verdict
-    assert loaded > 20
+    assert loaded > 10

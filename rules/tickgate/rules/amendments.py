@@ -16,6 +16,9 @@ from tickgate.rules.verdicts import Basis
 T = TypeVar("T")
 TermT = TypeVar("TermT", bound=Term, covariant=True)
 
+# msgspec speaks of JSON, and an operator writes TOML.
+_WORDS = {"`$.": "`", "Object missing": "the table lacks", "Object": "the table", "`object`": "a table", " | null": ""}
+
 
 class Amendment(Struct, frozen=True):
     """One TOML table, and where it stands."""
@@ -36,7 +39,9 @@ def convert(fields: object, kind: type[T], place: str) -> T:
     try:
         return msgspec.convert(fields, kind)
     except msgspec.ValidationError as error:
-        cause = str(error).replace("`$.", "`").replace("Object", "the table")
+        cause = str(error)
+        for json_word, toml_word in _WORDS.items():
+            cause = cause.replace(json_word, toml_word)
         if "Expected `time" in cause or "encoded time" in cause:
             cause += " (write a Chicago time like 17:30:00)"
         raise RulebookError(f"{place}: {cause}") from None

@@ -93,6 +93,9 @@ class Sources:
             data = path.read_bytes()
         except OSError as error:
             raise RulebookError(f"{path}: {error.strerror}") from None
+        # A file caught in the middle of being saved would otherwise lift every control that it held.
+        if not data.strip():
+            raise RulebookError(f"{path}: it is empty; if that is meant, put a comment in it")
         self._read(str(path), data, by_operator=True)
 
     def _read(self, name: str, data: bytes, *, by_operator: bool) -> None:
