@@ -1,0 +1,15 @@
+"""Limits of the protocol that both ends keep to."""
+
+LARGEST_BATCH = 1024
+LARGEST_MESSAGE = 4 * 1024 * 1024
+GATEWAY_KEY = "tickgate-gateway"
+DEFAULT_ADDRESS = "127.0.0.1:50551"
+
+# A silent peer is noticed within the interval plus the timeout.
+KEEPALIVE = (
+    ("grpc.keepalive_time_ms", 10_000),
+    ("grpc.keepalive_timeout_ms", 5_000),
+    ("grpc.http2.ping_timeout_ms", 5_000),
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.max_pings_without_data", 0),
+)

@@ -1,0 +1,61 @@
+"""What a server says that the rules alone have no type for."""
+
+from datetime import datetime
+
+from msgspec import Struct
+
+from tickgate.rules import Event, Hold, KillSwitch, Order, Receipt, Verdict
+
+
+class Stamp(Struct, frozen=True):
+    """The state number and the rulebook behind a reply. `simulated` means that the clock is not the real one."""
+
+    sequence: int = 0
+    rulebook_version: str = ""
+    simulated: bool = False
+
+
+class Decision(Verdict, frozen=True, gc=False):
+    """A server's verdict on one order."""
+
+    order_id: str = ""
+    stamp: Stamp = Stamp()
+
+
+class Acknowledgement(Struct, frozen=True):
+    """A receipt for each command, in order. `stamp.sequence` is a state that holds them all."""
+
+    receipts: tuple[Receipt, ...]
+    stamp: Stamp
+
+    @property
+    def ok(self) -> bool:
+        return all(receipt.ok for receipt in self.receipts)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+class ServerStatus(Struct, frozen=True, kw_only=True):
+    """`faults` says why every order is being rejected, and is empty when all is well."""
+
+    stamp: Stamp
+    time: datetime
+    faults: tuple[str, ...]
+    states: tuple[Event, ...]
+    kill_switches: tuple[KillSwitch, ...]
+    holds: tuple[Hold, ...]
+    last_heartbeat: datetime | None = None
+    series: int
+    outcomes: int
+    reload_error: str
+    release: str
+
+
+class LoggedDecision(Struct, frozen=True):
+    """An entry of the decision log."""
+
+    time: datetime
+    caller: str
+    order: Order
+    decision: Decision
