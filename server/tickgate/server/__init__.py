@@ -1,0 +1,1 @@
+"""The gRPC server. Run it with `tickgate serve`; nothing in this package is public."""

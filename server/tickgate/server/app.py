@@ -1,0 +1,183 @@
+"""Puts a server together, runs its background work, and takes it apart in order."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from datetime import timedelta
+
+import grpc
+from grpc_health.v1 import health as grpc_health
+from grpc_reflection.v1alpha import reflection_pb2
+from msgspec import Struct
+from prometheus_client import start_http_server
+
+from tickgate.rules import InputError, load_rulebook
+from tickgate.rules.core import Core
+from tickgate.server import directory, listening
+from tickgate.server.access import Callers
+from tickgate.server.calls import Calls
+from tickgate.server.clock import Clock, ReplayClock, SimulatedClock
+from tickgate.server.condition import Condition
+from tickgate.server.config import Config
+from tickgate.server.counters import Counters
+from tickgate.server.decisions.log import DecisionLog
+from tickgate.server.health import Health
+from tickgate.server.journal.entries import JournalError
+from tickgate.server.journal.local import Journal
+from tickgate.server.ledger import Ledger
+from tickgate.server.metrics import Metrics
+from tickgate.server.pacing import Lanes
+from tickgate.server.reloading import Reloader
+from tickgate.server.services import reflection
+from tickgate.server.services.admin import AdminService
+from tickgate.server.services.clearing import ClearingService
+from tickgate.server.services.market import MarketService
+from tickgate.server.services.orders import OrdersService
+from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
+from tickgate.wire.addresses import split_address, with_port
+
+log = logging.getLogger(__name__)
+
+_TICK = 0.1
+_RETRY = 5.0
+ORDERS, MARKET, CLEARING, ADMIN = SERVICES = [
+    next(iter(module.DESCRIPTOR.services_by_name.values()))
+    for module in (orders_pb2, market_pb2, clearing_pb2, admin_pb2)
+]
+
+
+class Server(Struct, frozen=True):
+    """A running server. `broken` is set if its background work fails in a way that it cannot recover from."""
+
+    address: str
+    metrics_address: str | None
+    health_address: str | None
+    ledger: Ledger
+    condition: Condition
+    health: Health
+    broken: asyncio.Event
+
+
+@asynccontextmanager
+async def running(config: Config, clock: Clock | None = None, *, durable: bool = True) -> AsyncIterator[Server]:
+    """Raises InputError or JournalError, with the cause, if the server cannot start."""
+    clock = clock or (SimulatedClock(config.clock, config.clock_speed) if config.clock else Clock())
+    callers = Callers.load(config.access) if config.access else None
+    credentials = listening.tls_credentials(config)
+    counters, broken = Counters(), asyncio.Event()
+    async with AsyncExitStack() as stack:  # taken apart from the bottom up
+        ledger = await _open_ledger(stack, config, clock, counters, durable)
+        decisions = None if config.decision_log == "off" else DecisionLog(config, counters)
+        if decisions is not None:
+            stack.push_async_callback(decisions.close)
+            await decisions.flush()
+            if decisions.fault():
+                raise InputError(f"{decisions.directory}: {decisions.fault()}")
+        condition = Condition(ledger, decisions, Reloader(config.overlay, ledger, counters))
+        health = Health(condition, [service.full_name for service in SERVICES])
+        await health.update()
+
+        chores = [_repeat(health.update), _repeat(ledger.snapshot_if_due)]
+        chores += [decisions.run] if decisions else []
+        chores += [] if isinstance(clock, ReplayClock) else [_repeat(ledger.catch_up)]
+        for chore in chores:
+            stack.push_async_callback(_cancel, asyncio.create_task(_watch(chore, broken)))
+
+        metrics_address = config.metrics and _serve_metrics(stack, config.metrics, Metrics(condition, counters))
+        health_address = config.health and await _serve_health(stack, config.health, health)
+        server = listening.new_server()
+        server.add_generic_rpc_handlers(
+            _handlers(Calls(callers, Lanes(config.messages_per_second, counters), counters), condition, counters)
+        )
+        health.add_to(server)
+        address = listening.bind(server, config.listen, credentials)
+        await server.start()
+        stack.push_async_callback(server.stop, config.shutdown_grace)
+        stack.push_async_callback(health.stop)
+        yield Server(address, metrics_address, health_address, ledger, condition, health, broken)
+
+
+async def _open_ledger(
+    stack: AsyncExitStack, config: Config, clock: Clock, counters: Counters, durable: bool
+) -> Ledger:
+    rulebook = load_rulebook(*config.overlay)
+    stack.enter_context(directory.claim(config.data))
+    journal = Journal(config.data, simulated=clock.simulated, durable=durable)
+    stack.push_async_callback(journal.close)
+    state, sequence = await journal.open()
+    clock.resume(state.time)
+    feed_timeout = None if config.feed_timeout is None else timedelta(seconds=config.feed_timeout)
+    ledger = Ledger(Core(rulebook, state, feed_timeout), sequence, journal, clock, counters)
+    stack.push_async_callback(_close_ledger, ledger, durable)
+    return ledger
+
+
+async def _close_ledger(ledger: Ledger, durable: bool) -> None:
+    await ledger.settle()
+    if durable:
+        with suppress(JournalError):  # a snapshot only saves time
+            await ledger.snapshot_if_due(closing=True)
+
+
+def _handlers(calls: Calls, condition: Condition, counters: Counters) -> list[grpc.GenericRpcHandler]:
+    ledger, decisions = condition.ledger, condition.decisions
+    names = [*(service.full_name for service in SERVICES), grpc_health.SERVICE_NAME, reflection.NAMES[1]]
+    described = reflection_pb2.DESCRIPTOR.services_by_name["ServerReflection"]
+    return [
+        calls.handlers(ORDERS, OrdersService(ledger, decisions, counters), raw=OrdersService.RAW),
+        calls.handlers(MARKET, MarketService(ledger, condition)),
+        calls.handlers(CLEARING, ClearingService(ledger, counters)),
+        calls.handlers(ADMIN, AdminService(ledger, condition.reloader, decisions)),
+        *(calls.handlers(described, reflection.ReflectionService(names), name=name) for name in reflection.NAMES),
+    ]
+
+
+def _serve_metrics(stack: AsyncExitStack, address: str, metrics: Metrics) -> str:
+    host, port = split_address(address)
+    try:
+        server, _ = start_http_server(port, host, metrics.registry)
+    except OSError as error:
+        raise InputError(f"cannot serve metrics on {address}: {error.strerror}") from None
+    stack.callback(server.server_close)
+    stack.push_async_callback(asyncio.to_thread, server.shutdown)
+    return with_port(address, server.server_port)
+
+
+async def _serve_health(stack: AsyncExitStack, address: str, health: Health) -> str:
+    """Kubernetes' gRPC probes cannot use TLS, so they get a port that serves nothing else."""
+    server = listening.new_server()
+    health.add_to(server)
+    address = listening.bind(server, address)
+    await server.start()
+    stack.push_async_callback(server.stop, None)
+    return address
+
+
+def _repeat(chore: Callable[[], Awaitable[None]]) -> Callable[[], Awaitable[None]]:
+    async def repeat() -> None:
+        while True:
+            try:
+                await chore()
+            except JournalError as error:
+                log.error(
+                    "background work must wait for the journal", extra={"work": chore.__name__, "cause": str(error)}
+                )
+                await asyncio.sleep(_RETRY)
+            await asyncio.sleep(_TICK)
+
+    return repeat
+
+
+async def _watch(chore: Callable[[], Awaitable[None]], broken: asyncio.Event) -> None:
+    """A server that went on without its scheduler or its log would look well and not be."""
+    try:
+        await chore()
+    except Exception:
+        log.exception("background work failed, so the server stops")
+        broken.set()
+
+
+async def _cancel(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.wait([task])

@@ -1,0 +1,132 @@
+"""What every call goes through: identity, role, bounds, pacing, parsing, and errors turned into statuses.
+
+A service is a class with one method for each call, named in snake case, that takes a request and an identity.
+On a two-way stream the method answers one message, and the next is not read until that reply is sent: a
+caller that does not read is held back by flow control, and nothing queues up here.
+"""
+
+import logging
+import re
+from collections.abc import Awaitable, Callable, Collection, Sized
+from functools import partial
+from typing import Any
+
+import grpc
+from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
+
+from tickgate.rules import InputError, RulebookError
+from tickgate.server.access import Callers, Identity, Refusal, identify
+from tickgate.server.counters import Counters
+from tickgate.server.journal.entries import JournalError
+from tickgate.server.pacing import Lane, Lanes
+from tickgate.wire.bounds import LARGEST_BATCH
+from tickgate.wire.messages import parse
+
+log = logging.getLogger(__name__)
+
+Context = grpc.aio.ServicerContext[bytes, bytes]
+Handler = Callable[[bytes, Identity, Lane], Any]
+Shape = Callable[[Handler, Any, Context, Identity, Lane], Awaitable[bytes | None]]
+
+_STATUSES: list[tuple[type[Exception], grpc.StatusCode]] = [
+    (RulebookError, grpc.StatusCode.FAILED_PRECONDITION),
+    (InputError, grpc.StatusCode.INVALID_ARGUMENT),
+    (JournalError, grpc.StatusCode.UNAVAILABLE),
+]
+
+
+def require_batch(items: Sized, what: str) -> None:
+    if not 1 <= len(items) <= LARGEST_BATCH:
+        raise InputError(f"a batch holds from 1 to {LARGEST_BATCH:,} {what}, not {len(items):,}")
+
+
+class Calls:
+    def __init__(self, callers: Callers | None, lanes: Lanes, counters: Counters) -> None:
+        self._callers = callers
+        self._lanes = lanes
+        self._counters = counters
+
+    def handlers(
+        self, descriptor: Any, service: object, *, raw: Collection[str] = (), name: str = ""
+    ) -> grpc.GenericRpcHandler:
+        """For a protobuf service descriptor. The methods in `raw` take and give bytes, and get the lane too."""
+        name = name or descriptor.full_name
+        methods = {}
+        for method in descriptor.methods:
+            handler = getattr(service, re.sub(r"(?<=.)([A-Z])", r"_\1", method.name).lower())
+            if method.name not in raw:
+                handler = _parsing(handler, GetMessageClass(method.input_type))
+            methods[method.name] = self._handler(f"/{name}/{method.name}", method, handler)
+        return grpc.method_handlers_generic_handler(name, methods)
+
+    def _handler(self, path: str, method: MethodDescriptor, handler: Handler) -> "grpc.RpcMethodHandler[Any, Any]":
+        service = method.containing_service.name.removesuffix("Service").removeprefix("Server").lower()
+        serve = partial(self._serve, path, service, handler)
+        if method.client_streaming:
+            return grpc.stream_stream_rpc_method_handler(partial(serve, _converse))
+        if method.server_streaming:
+            return grpc.unary_stream_rpc_method_handler(partial(serve, _send_many))
+        return grpc.unary_unary_rpc_method_handler(partial(serve, _answer))
+
+    async def _serve(
+        self, path: str, service: str, handler: Handler, shape: Shape, request: Any, context: Context
+    ) -> bytes | None:
+        try:
+            identity = self._identify(context)
+            identity.require_method(path)
+            with self._lanes.enter(identity.name or context.peer(), service, is_stream=shape is not _answer) as lane:
+                return await shape(handler, request, context, identity, lane)
+        except (grpc.aio.BaseError, grpc.RpcError):
+            return None  # the caller has gone
+        except Exception as error:
+            refusal = _as_refusal(path, error)
+        self._counters.refused_calls[refusal.code.name] += 1
+        return await context.abort(refusal.code, str(refusal)[:2000])
+
+    def _identify(self, context: Context) -> Identity:
+        metadata = dict(iter(context.invocation_metadata() or ()))
+        names = context.auth_context().get("x509_common_name", ()) if self._callers else ()
+        return identify(self._callers, metadata, list(names))
+
+
+def _as_refusal(path: str, error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    for kind, code in _STATUSES:
+        if isinstance(error, kind):
+            return Refusal(code, str(error))
+    log.error("a call failed", exc_info=error, extra={"method": path})
+    return Refusal(grpc.StatusCode.INTERNAL, "the server failed; its log has the cause")
+
+
+def _parsing(handler: Callable[[Any, Identity], Any], kind: type[Message]) -> Handler:
+    """gRPC's own parsing would answer malformed bytes with UNKNOWN and a Python message."""
+    return lambda data, identity, lane: handler(parse(kind, data), identity)
+
+
+def _bytes(reply: Message | bytes) -> bytes:
+    return reply if isinstance(reply, bytes) else reply.SerializeToString()
+
+
+async def _answer(handler: Handler, request: bytes, context: Context, identity: Identity, lane: Lane) -> bytes:
+    await lane.admit()
+    return _bytes(await handler(request, identity, lane))
+
+
+async def _send_many(handler: Handler, request: bytes, context: Context, identity: Identity, lane: Lane) -> None:
+    await lane.admit()
+    replies = handler(request, identity, lane)
+    try:
+        async for reply in replies:
+            await context.write(_bytes(reply))
+    finally:
+        await replies.aclose()
+
+
+async def _converse(handler: Handler, _: object, context: Context, identity: Identity, lane: Lane) -> None:
+    await context.send_initial_metadata(())  # tells the caller that it has been let in
+    while isinstance(request := await context.read(), bytes):
+        await lane.admit()
+        await context.write(_bytes(await handler(request, identity, lane)))

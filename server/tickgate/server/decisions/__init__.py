@@ -1,0 +1,1 @@
+"""The decision log: every order and its verdict, as they were on the wire."""

@@ -1,0 +1,69 @@
+"""Replays logged orders under another rulebook, each on the state and at the time that it was judged."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from tickgate.rules import Caller, Reason, Rulebook, Verdict
+from tickgate.rules.core import Core
+from tickgate.rules.state import State
+from tickgate.server.decisions.segments import DIRECTORY, Batch, read
+from tickgate.server.journal.database import FILE_NAME, Database
+from tickgate.v1 import orders_pb2
+from tickgate.wire.messages import from_message, parse
+from tickgate.wire.orders import read_decision, read_order, read_orders
+from tickgate.wire.replies import LoggedDecision, Stamp
+
+# No rulebook has a say in these two.
+_SETTLED = (orders_pb2.REASON_UNAVAILABLE, orders_pb2.REASON_NOT_PERMITTED)
+
+
+class WhatIf:
+    """It only reads the data directory. Positions are as they were: no other fills or outcomes are imagined."""
+
+    def __init__(self, data: Path, rulebook: Rulebook) -> None:
+        self.orders = 0
+        self._data = data
+        self._rulebook = rulebook
+        self._core = Core(rulebook, State())
+        self._sequence = 0
+
+    def changes(self, since: datetime | None, until: datetime | None) -> Iterator[tuple[LoggedDecision, Verdict]]:
+        """Each decision whose acceptance or reason would change, with the verdict that it would get."""
+        with closing(Database(self._data / FILE_NAME, writable=False)) as journal:
+            for flush in read(self._data / DIRECTORY, since, until):
+                for batch in flush.batches:
+                    if (since is None or batch.time >= since) and (until is None or batch.time < until):
+                        yield from self._replay(batch, flush.feed_timeout, journal)
+
+    def _replay(
+        self, batch: Batch, feed_timeout: float | None, journal: Database
+    ) -> Iterator[tuple[LoggedDecision, Verdict]]:
+        request, reply = (
+            parse(orders_pb2.CheckStreamRequest, batch.request),
+            parse(orders_pb2.CheckStreamResponse, batch.reply),
+        )
+        stamp = from_message(reply.stamp, Stamp)
+        self._move_to(stamp.sequence, journal)
+        self._core.checker.feed_timeout = None if feed_timeout is None else timedelta(seconds=feed_timeout)
+        pairs = [pair for pair in zip(request.orders, reply.verdicts, strict=True) if pair[1].reason not in _SETTLED]
+        verdicts = self._core.checker.check_all(
+            read_orders(order for order, _ in pairs), batch.time, Caller(batch.caller)
+        )
+        self.orders += len(request.orders)
+        for (order, logged), verdict in zip(pairs, verdicts, strict=True):
+            if logged.reason != _number(verdict.reason):
+                yield LoggedDecision(batch.time, batch.caller, read_order(order), read_decision(logged, stamp)), verdict
+
+    def _move_to(self, sequence: int, journal: Database) -> None:
+        if sequence < self._sequence:  # the journal was restored from a backup
+            self._core, self._sequence = Core(self._rulebook, State()), 0
+        if sequence > self._sequence:
+            for entry in journal.entries(self._sequence, sequence):
+                self._core.apply(entry.change)
+            self._sequence = sequence
+
+
+def _number(reason: Reason | None) -> int:
+    return 0 if reason is None else orders_pb2.Reason.Value(f"REASON_{reason}")

@@ -1,0 +1,36 @@
+"""gRPC health. It needs no credentials, and tells nothing but SERVING or NOT_SERVING."""
+
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health, health_pb2_grpc
+from grpc_health.v1.health_pb2 import HealthCheckResponse
+
+from tickgate.server.condition import Condition
+
+LIVE = "liveness"
+_ORDERS = "tickgate.v1.OrdersService"
+
+
+class Health:
+    """A lapsed feed stops only the Orders service: the feed must still be able to reach the rest, to end the lapse."""
+
+    def __init__(self, condition: Condition, services: list[str]) -> None:
+        self._condition = condition
+        self._services = services
+        self._servicer: Any = health.aio.HealthServicer()
+        self._told: dict[str, bool] = {}
+
+    def add_to(self, server: grpc.aio.Server) -> None:
+        health_pb2_grpc.add_HealthServicer_to_server(self._servicer, server)
+
+    async def update(self) -> None:
+        serving = dict.fromkeys(["", LIVE, *self._services], True) | {_ORDERS: not self._condition.faults()}
+        for name, is_serving in serving.items():
+            if self._told.get(name) != is_serving:
+                status = HealthCheckResponse.SERVING if is_serving else HealthCheckResponse.NOT_SERVING
+                await self._servicer.set(name, status)
+        self._told = serving
+
+    async def stop(self) -> None:
+        await self._servicer.enter_graceful_shutdown()

@@ -1,0 +1,1 @@
+"""The journal: every change, in order, made durable before it is applied."""

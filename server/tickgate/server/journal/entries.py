@@ -1,0 +1,41 @@
+"""A journal entry, and the bytes that it is stored as."""
+
+from datetime import datetime
+
+import msgspec
+from msgspec import Struct
+
+from tickgate.rules import Outcome
+from tickgate.rules.records import Change, Record
+
+FORMAT_VERSION = 1
+
+
+class JournalError(Exception):
+    """The journal cannot be opened, read or written."""
+
+
+class Conflict(JournalError):
+    """Another replica wrote the entry with this number first."""
+
+
+class Entry(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """`last_outcome` is the number of the last outcome in the whole journal, up to and including this entry."""
+
+    sequence: int
+    time: datetime
+    last_outcome: int
+    rulebook: str
+    caller: str = ""
+    records: tuple[Record, ...] = ()
+    outcomes: tuple[Outcome, ...] = ()
+
+    @property
+    def change(self) -> Change:
+        return Change(self.time, self.records, self.outcomes)
+
+
+encode = msgspec.json.Encoder().encode
+decode_entry = msgspec.json.Decoder(Entry).decode
+decode_outcome = msgspec.json.Decoder(Outcome).decode
+decode_records = msgspec.json.Decoder(tuple[Record, ...]).decode

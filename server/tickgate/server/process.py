@@ -1,0 +1,58 @@
+"""A server as a process: its signals, and the interpreter settings that its latency needs."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+from contextlib import suppress
+
+from tickgate.rules import RulebookError
+from tickgate.rules.times import iso
+from tickgate.server.app import Server, running
+from tickgate.server.config import Config
+from tickgate.wire.addresses import is_loopback
+
+log = logging.getLogger(__name__)
+
+
+def serve(config: Config) -> bool:
+    """Serve until SIGTERM or SIGINT. False if it had to stop for a fault of its own."""
+    # An order gives up the interpreter several times on its way, and each time waits this long behind a busy thread.
+    sys.setswitchinterval(0.0005)
+    return asyncio.run(_serve(config))
+
+
+async def _serve(config: Config) -> bool:
+    loop, stop, hangup = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
+    for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, hangup)):
+        loop.add_signal_handler(number, event.set)
+    async with running(config) as server:
+        gc.freeze()  # the collector need not walk the restored state while orders wait
+        _announce(server, config)
+        reloading = asyncio.create_task(_reload_on(hangup, server))
+        endings = [asyncio.create_task(event.wait()) for event in (stop, server.broken)]
+        await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+        log.info("stopping")
+        for task in (reloading, *endings):
+            task.cancel()
+    log.info("stopped")
+    return not server.broken.is_set()
+
+
+async def _reload_on(hangup: asyncio.Event, server: Server) -> None:
+    while await hangup.wait():
+        hangup.clear()
+        with suppress(RulebookError):  # the reloader has logged it
+            await server.condition.reloader.reload()
+
+
+def _announce(server: Server, config: Config) -> None:
+    ledger = server.ledger
+    if ledger.clock.simulated:
+        log.warning("SIMULATED CLOCK: these verdicts are not for trading", extra={"clock": iso(ledger.clock.now())})
+    if not (is_loopback(config.listen) or (config.tls_cert and config.access)):
+        log.warning("INSECURE: listening beyond loopback without both TLS and access control")
+    addresses = {"listen": server.address, "metrics": server.metrics_address, "health": server.health_address}
+    state = {"data": str(config.data), "sequence": ledger.sequence, "rulebook": ledger.core.rulebook.version}
+    log.info("serving", extra={name: value for name, value in addresses.items() if value} | state)

@@ -1,0 +1,1 @@
+"""The four services. A handler only translates and delegates."""

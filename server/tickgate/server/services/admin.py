@@ -1,0 +1,66 @@
+"""The Admin service."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import grpc
+
+from tickgate.rules import KillSwitch, Scope
+from tickgate.server.access import Identity, Refusal
+from tickgate.server.decisions.log import DecisionLog
+from tickgate.server.decisions.search import search
+from tickgate.server.journal.database import FILE_NAME
+from tickgate.server.ledger import Ledger
+from tickgate.server.reloading import Reloader
+from tickgate.server.services.commands import pages, stamp_of, submit_one
+from tickgate.v1 import admin_pb2 as pb
+from tickgate.wire.messages import from_message
+
+_CHUNK = 1024 * 1024
+
+
+class AdminService:
+    def __init__(self, ledger: Ledger, reloader: Reloader, decisions: DecisionLog | None) -> None:
+        self._ledger = ledger
+        self._reloader = reloader
+        self._decisions = decisions
+
+    async def set_kill_switch(self, request: pb.SetKillSwitchRequest, identity: Identity) -> pb.SetKillSwitchResponse:
+        switch = from_message(request.kill_switch, KillSwitch)
+        if switch.scope == Scope.ACCOUNT:
+            identity.require_account(switch.name)
+        else:
+            identity.require_all_accounts()
+        return pb.SetKillSwitchResponse(**await submit_one(self._ledger, switch, identity, request.validate_only))
+
+    async def reload_rulebook(self, request: pb.ReloadRulebookRequest, identity: Identity) -> pb.ReloadRulebookResponse:
+        identity.require_all_accounts()
+        await self._reloader.reload()
+        return pb.ReloadRulebookResponse(stamp=stamp_of(self._ledger))
+
+    async def search_decisions(
+        self, request: pb.SearchDecisionsRequest, identity: Identity
+    ) -> AsyncIterator[pb.SearchDecisionsResponse]:
+        if request.account:
+            identity.require_account(request.account)
+        if self._decisions is None:
+            raise Refusal(grpc.StatusCode.FAILED_PRECONDITION, "this server's decision log is off")
+        await self._decisions.flush()
+        for_each_row = search(self._decisions.directory, request, identity.accounts)
+        while rows := await asyncio.to_thread(list, islice(for_each_row, 1)):
+            async for page in pages(rows[0]):
+                if page:
+                    yield pb.SearchDecisionsResponse(decisions=page)
+
+    async def backup(self, request: pb.BackupRequest, identity: Identity) -> AsyncIterator[pb.BackupResponse]:
+        identity.require_all_accounts()
+        with TemporaryDirectory(prefix="tickgate-backup-") as directory:
+            copy = Path(directory, FILE_NAME)
+            await asyncio.to_thread(self._ledger.journal.copy_to, copy)
+            size = copy.stat().st_size
+            with copy.open("rb") as file:
+                while data := await asyncio.to_thread(file.read, _CHUNK):
+                    yield pb.BackupResponse(data=data, size=size)

@@ -1,0 +1,137 @@
+"""The Clearing service."""
+
+from collections.abc import AsyncIterator, Collection
+from functools import partial
+
+import grpc
+
+from tickgate.rules import Draw, Fill, Ground, InputError, Notice, NoticeKind, OutcomeKind, Position
+from tickgate.rules.errors import quoted
+from tickgate.rules.instruments import product_of
+from tickgate.server.access import Identity, Refusal
+from tickgate.server.calls import require_batch
+from tickgate.server.counters import Counters
+from tickgate.server.journal.database import Database
+from tickgate.server.ledger import Ledger
+from tickgate.server.services.commands import PAGE, OneReceipt, pages, stamp_of, submit, submit_one
+from tickgate.v1 import clearing_pb2 as pb
+from tickgate.wire.messages import from_message, to_message
+
+
+class _Filter:
+    def __init__(self, accounts: frozenset[str] | None, products: Collection[str], known: Collection[str]) -> None:
+        """A mistyped product would silently pass nothing, and a back office would miss its outcomes."""
+        if unknown := set(products) - set(known):
+            raise InputError(f"products: {quoted(min(unknown))} is not one of {', '.join(sorted(set(known)))}")
+        self._accounts = accounts
+        self._products = frozenset(products)
+
+    def passes(self, account: str, instrument: str) -> bool:
+        return (self._accounts is None or account in self._accounts) and (
+            not self._products or product_of(instrument) in self._products
+        )
+
+
+def _outcome_page(wanted: _Filter, after: int, through: int, journal: Database) -> pb.SubscribeOutcomesResponse:
+    passed = (each for each in journal.outcomes(after, through) if wanted.passes(each.account, each.series))
+    return pb.SubscribeOutcomesResponse(outcomes=[to_message(each, pb.Outcome) for each in passed], through=through)
+
+
+def _draw(number: int, journal: Database) -> pb.GetDrawResponse:
+    entry = journal.entry_of(number)
+    outcome = entry.outcomes[number - entry.outcomes[0].number]
+    if outcome.kind is not OutcomeKind.ASSIGNED:
+        raise InputError(f"outcome {number} is {outcome.kind}, not an assignment")
+    draw = next(each for each in entry.records if isinstance(each, Draw) and each.series == outcome.series)
+    assignments = (each for each in entry.outcomes if (each.kind, each.series) == (outcome.kind, outcome.series))
+    return to_message(draw, pb.GetDrawResponse, assigned={each.account: each.quantity for each in assignments})
+
+
+class ClearingService:
+    def __init__(self, ledger: Ledger, counters: Counters) -> None:
+        self._ledger = ledger
+        self._counters = counters
+
+    async def set_positions(self, request: pb.SetPositionsRequest, identity: Identity) -> pb.SetPositionsResponse:
+        require_batch(request.positions, "positions")
+        positions = [from_message(each, Position) for each in request.positions]
+        for position in positions:
+            identity.require_account(position.account)
+        return pb.SetPositionsResponse(**await submit(self._ledger, positions, identity, request.validate_only))
+
+    async def record_fills(self, request: pb.RecordFillsRequest, identity: Identity) -> pb.RecordFillsResponse:
+        require_batch(request.fills, "fills")
+        fills = [from_message(each, Fill) for each in request.fills]
+        for fill in fills:
+            identity.require_account(fill.account)
+        return pb.RecordFillsResponse(**await submit(self._ledger, fills, identity, request.validate_only))
+
+    async def submit_notice(self, request: pb.SubmitNoticeRequest, identity: Identity) -> pb.SubmitNoticeResponse:
+        notice = from_message(request.notice, Notice)
+        return pb.SubmitNoticeResponse(**await self._notice(notice, identity, request.validate_only))
+
+    async def submit_correction(
+        self, request: pb.SubmitCorrectionRequest, identity: Identity
+    ) -> pb.SubmitCorrectionResponse:
+        if request.ground == pb.GROUND_UNSPECIFIED or request.ground not in pb.Ground.values():
+            raise InputError(f"ground: a correction needs one of {', '.join(Ground)}")
+        if identity.verified and request.approver not in ("", identity.name):
+            raise Refusal(grpc.StatusCode.PERMISSION_DENIED, "a correction must be sent by its approver")
+        ground = Ground[pb.Ground.Name(request.ground).removeprefix("GROUND_")]
+        notice = from_message(request.notice, Notice, ground=ground, approver=request.approver or identity.name)
+        return pb.SubmitCorrectionResponse(**await self._notice(notice, identity, request.validate_only))
+
+    async def list_positions(
+        self, request: pb.ListPositionsRequest, identity: Identity
+    ) -> AsyncIterator[pb.ListPositionsResponse]:
+        rulebook = self._ledger.core.rulebook
+        wanted = _Filter(identity.visible(request.accounts), request.products, (*rulebook.products, *rulebook.futures))
+        async with self._ledger.still():
+            stamp, holdings = stamp_of(self._ledger), list(self._ledger.core.state.positions)
+        async for page in pages(holdings):
+            held = (each for each in page if each.quantity and wanted.passes(each.account, each.instrument))
+            positions = (Position(each.account, each.instrument, each.quantity, each.changed) for each in held)
+            yield pb.ListPositionsResponse(positions=[to_message(each, pb.Position) for each in positions], stamp=stamp)
+
+    async def subscribe_outcomes(
+        self, request: pb.SubscribeOutcomesRequest, identity: Identity
+    ) -> AsyncIterator[pb.SubscribeOutcomesResponse]:
+        """Each subscriber reads the journal at its own pace, so none has a queue and none can slow another."""
+        ledger, state, subscribers = self._ledger, self._ledger.core.state, self._counters.subscribers
+        wanted = _Filter(identity.visible(request.accounts), request.products, ledger.core.rulebook.products)
+        after, last, subscriber = request.after, state.outcomes, object()
+        if after > last:
+            raise Refusal(grpc.StatusCode.OUT_OF_RANGE, f"this journal's last outcome is {last}, before {after}")
+        try:
+            subscribers[subscriber] = after
+            yield pb.SubscribeOutcomesResponse(through=after)
+            while after < last or not request.stop_at_end:
+                while after == state.outcomes:
+                    await ledger.outcomes_added.wait()
+                through = min(after + PAGE, state.outcomes)
+                yield await ledger.journal.read(partial(_outcome_page, wanted, after, through))
+                subscribers[subscriber] = after = through
+        finally:
+            del subscribers[subscriber]
+
+    async def preview_expiry(
+        self, request: pb.PreviewExpiryRequest, identity: Identity
+    ) -> AsyncIterator[pb.PreviewExpiryResponse]:
+        wanted = _Filter(identity.visible(request.accounts), (), ())
+        rows = self._ledger.core.preview(request.contract, request.price, request.near_ticks, self._ledger.now())
+        async for page in pages(rows):
+            passed = (row for row in page if wanted.passes(row.account, row.series))
+            yield pb.PreviewExpiryResponse(rows=[to_message(row, pb.PreviewRow) for row in passed])
+
+    async def get_draw(self, request: pb.GetDrawRequest, identity: Identity) -> pb.GetDrawResponse:
+        identity.require_all_accounts()
+        if not 0 < request.outcome <= self._ledger.core.state.outcomes:
+            raise InputError(f"there is no outcome {request.outcome}")
+        return await self._ledger.journal.read(partial(_draw, request.outcome))
+
+    async def _notice(self, notice: Notice, identity: Identity, validate_only: bool) -> OneReceipt:
+        if notice.kind == NoticeKind.ASSIGN:
+            identity.require_all_accounts()
+        else:
+            identity.require_account(notice.account)
+        return await submit_one(self._ledger, notice, identity, validate_only)

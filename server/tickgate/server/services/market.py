@@ -1,0 +1,76 @@
+"""The Market service."""
+
+from collections.abc import AsyncIterator, Sequence
+from functools import partial
+
+import grpc
+
+from tickgate.rules import Event, Scope
+from tickgate.server.access import Identity, Refusal
+from tickgate.server.calls import require_batch
+from tickgate.server.condition import Condition
+from tickgate.server.journal.database import Database
+from tickgate.server.journal.entries import Entry
+from tickgate.server.ledger import Ledger
+from tickgate.server.services.commands import PAGE, Receipts, pages, stamp_of, submit
+from tickgate.v1 import market_pb2 as pb
+from tickgate.wire.messages import from_message, to_message
+
+
+def _within(instrument: str, event: Event) -> bool:
+    return not instrument or event.instrument == instrument or event.instrument.startswith(f"{instrument} ")
+
+
+def _entries(after: int, through: int, journal: Database) -> list[Entry]:
+    """As many as hold about a page of records."""
+    entries, records = [], 0
+    for entry in journal.entries(after, min(through, after + PAGE), with_outcomes=False):
+        entries.append(entry)
+        if (records := records + len(entry.records)) >= PAGE:
+            break
+    return entries
+
+
+class MarketService:
+    def __init__(self, ledger: Ledger, condition: Condition) -> None:
+        self._ledger = ledger
+        self._condition = condition
+
+    async def publish(self, request: pb.PublishRequest, identity: Identity) -> pb.PublishResponse:
+        return pb.PublishResponse(**await self._publish(request.events, identity, request.validate_only))
+
+    async def publish_stream(self, request: pb.PublishStreamRequest, identity: Identity) -> pb.PublishStreamResponse:
+        return pb.PublishStreamResponse(**await self._publish(request.events, identity, False))
+
+    async def read_state(self, request: pb.ReadStateRequest, identity: Identity) -> AsyncIterator[pb.ReadStateResponse]:
+        stamp, instrument = stamp_of(self._ledger), request.instrument
+        facts = [event for event in self._ledger.core.state.market.facts() if _within(instrument, event)]
+        async for page in pages(facts):
+            yield pb.ReadStateResponse(events=[to_message(event, pb.Event) for event in page], stamp=stamp)
+
+    async def watch_state(
+        self, request: pb.WatchStateRequest, identity: Identity
+    ) -> AsyncIterator[pb.WatchStateResponse]:
+        ledger = self._ledger
+        after = request.after_sequence if request.HasField("after_sequence") else ledger.sequence
+        if after > ledger.sequence:
+            raise Refusal(grpc.StatusCode.OUT_OF_RANGE, f"this server is at state {ledger.sequence}, before {after}")
+        yield pb.WatchStateResponse(sequence=after)
+        while True:
+            while after == ledger.sequence:
+                await ledger.advanced.wait()
+            for entry in await ledger.journal.read(partial(_entries, after, ledger.sequence)):
+                after = entry.sequence
+                events = [
+                    each for each in entry.records if isinstance(each, Event) and _within(request.instrument, each)
+                ]
+                if events:
+                    yield pb.WatchStateResponse(events=[to_message(each, pb.Event) for each in events], sequence=after)
+
+    async def get_status(self, request: pb.GetStatusRequest, identity: Identity) -> pb.GetStatusResponse:
+        status = self._condition.status(lambda switch: switch.scope != Scope.ACCOUNT or identity.may_use(switch.name))
+        return to_message(status, pb.GetStatusResponse)
+
+    async def _publish(self, events: Sequence[pb.Event], identity: Identity, validate_only: bool) -> Receipts:
+        require_batch(events, "events")
+        return await submit(self._ledger, [from_message(event, Event) for event in events], identity, validate_only)

@@ -1,0 +1,113 @@
+"""The Orders service."""
+
+import asyncio
+from contextlib import suppress
+from itertools import groupby
+from time import perf_counter
+
+from tickgate.rules import Basis, InputError, Reason, Verdict
+from tickgate.rules.orders import OrderFields
+from tickgate.server.access import Identity
+from tickgate.server.calls import require_batch
+from tickgate.server.clock import ReplayClock
+from tickgate.server.counters import Counters
+from tickgate.server.decisions.log import DecisionLog
+from tickgate.server.ledger import Ledger
+from tickgate.server.pacing import Lane
+from tickgate.server.services.commands import stamp_of
+from tickgate.server.services.verdicts import ReplyWriter
+from tickgate.v1 import orders_pb2 as pb
+from tickgate.wire.messages import from_timestamp, parse, to_message
+from tickgate.wire.orders import read_order, read_orders, write_verdict
+
+# How long an order that names a state number waits for this server to reach it.
+_PATIENCE = 0.25
+
+
+def _unavailable(cause: str) -> Verdict:
+    return Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause)
+
+
+class OrdersService:
+    RAW = ("CheckStream", "Check")
+
+    def __init__(self, ledger: Ledger, decisions: DecisionLog | None, counters: Counters) -> None:
+        self._ledger = ledger
+        self._decisions = decisions
+        self._counters = counters
+        self._writer = ReplyWriter(counters)
+
+    async def check_stream(self, data: bytes, identity: Identity, lane: Lane) -> bytes:
+        """The order path. Between reading the state and having the reply, nothing else can run."""
+        started = perf_counter()
+        ledger, decisions = self._ledger, self._decisions
+        request = parse(pb.CheckStreamRequest, data)
+        require_batch(request.orders, "orders")
+        orders = read_orders(request.orders)
+        if request.min_sequence > ledger.sequence:
+            await self._wait_for(request.min_sequence)
+            started = perf_counter()
+        at = ledger.clock.now()
+        if fault := self._fault(request.min_sequence):
+            verdicts = [_unavailable(fault)] * len(orders)
+        elif request.replay_times:
+            verdicts = await self._replay(request, orders, identity)
+        else:
+            verdicts = ledger.core.checker.check_all(orders, at, identity)
+        reply = self._writer.write(orders, verdicts, ledger.stamp, request.batch_id)
+        seconds = perf_counter() - started
+        self._counters.check_seconds.observe(seconds)
+        if not request.replay_times:
+            lane.charge(seconds)
+        written = decisions.record(at, identity.name, data, reply) if decisions else None
+        if written is not None and (fault := await written):
+            self._writer.retract(verdicts)
+            return self._writer.write(orders, [_unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
+        return reply
+
+    async def check(self, data: bytes, identity: Identity, lane: Lane) -> bytes:
+        """On the wire, a single check is a batch of one."""
+        request = parse(pb.CheckRequest, data)
+        batch = pb.CheckStreamRequest(orders=[request.order], min_sequence=request.min_sequence)
+        return await self.check_stream(batch.SerializeToString(), identity, lane)
+
+    async def explain(self, request: pb.ExplainRequest, identity: Identity) -> pb.ExplainResponse:
+        explanation = self._ledger.core.explain(read_order(request.order), self._ledger.clock.now(), identity)
+        verdict = write_verdict(_unavailable(fault) if (fault := self._fault(0)) else explanation.verdict)
+        verdict.order_id = request.order.id[:64]
+        checks = [to_message(check, pb.CheckResult) for check in explanation.checks]
+        return pb.ExplainResponse(verdict=verdict, checks=checks, stamp=stamp_of(self._ledger))
+
+    async def get_contract(self, request: pb.GetContractRequest, identity: Identity) -> pb.GetContractResponse:
+        contract = self._ledger.core.contract(request.contract)
+        return to_message(contract, pb.GetContractResponse, stamp=stamp_of(self._ledger))
+
+    async def list_strikes(self, request: pb.ListStrikesRequest, identity: Identity) -> pb.ListStrikesResponse:
+        strikes = self._ledger.core.strikes(request.contract, self._ledger.clock.now())
+        return to_message(strikes, pb.ListStrikesResponse, stamp=stamp_of(self._ledger))
+
+    def _fault(self, min_sequence: int) -> str:
+        if min_sequence > self._ledger.sequence:
+            return f"this server is at state {self._ledger.sequence}, and the order needs {min_sequence}"
+        return self._ledger.fault() or (self._decisions.fault() if self._decisions else "")
+
+    async def _wait_for(self, sequence: int) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PATIENCE):
+                while self._ledger.sequence < sequence:
+                    await self._ledger.advanced.wait()
+
+    async def _replay(
+        self, request: pb.CheckStreamRequest, orders: list[OrderFields], caller: Identity
+    ) -> list[Verdict]:
+        ledger = self._ledger
+        if not isinstance(ledger.clock, ReplayClock) or len(request.replay_times) != len(orders):
+            raise InputError(
+                "replay_times: a live server judges by its own clock, and a replay needs one for each order"
+            )
+        verdicts = []
+        timed = zip(map(from_timestamp, request.replay_times), orders, strict=True)
+        for at, together in groupby(timed, key=lambda pair: pair[0]):
+            await ledger.advance(at)
+            verdicts += ledger.core.checker.check_all([order for _, order in together], at, caller)
+        return verdicts
