@@ -1,0 +1,157 @@
+"""Many tasks' orders on one stream. Whatever gathers while the last write is in flight goes out as one batch."""
+
+import asyncio
+from collections import deque
+from contextlib import suppress
+from typing import NoReturn
+
+import grpc
+
+from tickgate.clients.connection import Connection, Link
+from tickgate.clients.errors import ClientError, Unavailable, translate
+from tickgate.rules import InputError
+from tickgate.v1 import orders_pb2 as pb
+from tickgate.wire.bounds import LARGEST_BATCH
+from tickgate.wire.orders import read_decisions
+from tickgate.wire.replies import Decision
+
+Call = grpc.aio.StreamStreamCall[pb.CheckStreamRequest, pb.CheckStreamResponse]
+
+# A batch has one deadline, its first order's, so it takes no order that comes this much later.
+_GATHERS_FOR = 0.01
+
+
+class _Batch:
+    def __init__(self, timeout: float, min_sequence: int, closes: float) -> None:
+        self.timeout = timeout
+        self.min_sequence = min_sequence
+        self.closes = closes
+        self.orders: list[pb.Order] = []
+        self.answers: list[asyncio.Future[Decision]] = []
+        self.timer: asyncio.TimerHandle | None = None
+
+    def answer(self, reply: pb.CheckStreamResponse) -> None:
+        for answer, decision in zip(self.answers, read_decisions(reply), strict=True):
+            if not answer.done():
+                answer.set_result(decision)
+        self.end(None)
+
+    def end(self, error: Exception | None) -> None:
+        if self.timer is not None:
+            self.timer.cancel()
+        if error is not None:
+            for answer in self.answers:
+                if not answer.done():
+                    answer.set_exception(error)
+
+
+class OrderStream:
+    """An order is never sent twice or late. When the stream breaks, every pending check fails at once."""
+
+    def __init__(self, connection: Connection, timeout: float) -> None:
+        self._connection = connection
+        self._timeout = timeout
+        self._loop = asyncio.get_running_loop()
+        self._waiting: deque[_Batch] = deque()
+        self._in_flight: deque[_Batch] = deque()
+        self._more = asyncio.Event()
+        self._link: Link | None = None
+        self._task: asyncio.Task[None] | None = None
+
+    def send(self, order: pb.Order, timeout: float, min_sequence: int) -> asyncio.Future[Decision]:
+        batch = self._waiting[-1] if self._waiting else None
+        if (
+            batch is None
+            or batch.timeout != timeout
+            or batch.min_sequence != min_sequence
+            or len(batch.orders) == LARGEST_BATCH
+            or self._loop.time() > batch.closes
+        ):
+            batch = self._new_batch(timeout, min_sequence)
+        batch.orders.append(order)
+        batch.answers.append(answer := self._loop.create_future())
+        return answer
+
+    async def close(self) -> None:
+        task = self._task
+        self._break(ClientError(grpc.StatusCode.CANCELLED, "the client is closed"))
+        if task is not None:
+            await asyncio.wait([task])
+
+    def _new_batch(self, timeout: float, min_sequence: int) -> _Batch:
+        if not 0 <= min_sequence < 2**64:
+            raise InputError(f"min_sequence: {min_sequence} is not a state number")
+        batch = _Batch(timeout, min_sequence, self._loop.time() + min(_GATHERS_FOR, timeout / 10))
+        batch.timer = self._loop.call_later(timeout, self._expire, batch)
+        self._waiting.append(batch)
+        self._more.set()
+        if self._task is None:
+            self._task = asyncio.create_task(self._run())
+        return batch
+
+    def _expire(self, batch: _Batch) -> None:
+        error = Unavailable(grpc.StatusCode.DEADLINE_EXCEEDED, f"no verdict came within {batch.timeout:g} s")
+        batch.end(error)
+        if batch in self._waiting:
+            self._waiting.remove(batch)
+        elif batch.timeout >= self._timeout:  # one caller's short deadline is no reason to give up on the server
+            self._break(error)
+
+    def _break(self, error: Exception) -> None:
+        task, link, self._task, self._link = self._task, self._link, None, None
+        for batches in (self._in_flight, self._waiting):
+            while batches:
+                batches.popleft().end(error)
+        if link is not None and isinstance(error, Unavailable):
+            self._connection.abandon(link)
+        if task is not None and task is not asyncio.current_task():
+            task.cancel()
+
+    async def _run(self) -> None:
+        try:
+            link, call = await self._connection.attempt(self._open)
+            self._link = link
+            writing = asyncio.create_task(self._write(call))
+            try:
+                await self._read(link, call)
+            finally:
+                writing.cancel()
+                call.cancel()
+        except (Exception, asyncio.CancelledError) as error:
+            if self._task is asyncio.current_task():  # or else the stream was broken already, and may be open anew
+                closed = Unavailable(grpc.StatusCode.CANCELLED, "the channel was closed")
+                self._break(error if isinstance(error, Exception) else closed)
+
+    async def _open(self, link: Link) -> tuple[Link, Call]:
+        call = link.orders.CheckStream(metadata=self._connection.metadata)
+        try:
+            async with asyncio.timeout(self._timeout / len(self._connection.addresses)):
+                await call.wait_for_connection()
+        except TimeoutError:
+            call.cancel()
+            raise Unavailable(grpc.StatusCode.DEADLINE_EXCEEDED, f"{link.address} does not answer") from None
+        return link, call
+
+    async def _write(self, call: Call) -> None:
+        with suppress(grpc.aio.BaseError, asyncio.InvalidStateError):  # the reader learns why the call ended
+            while await self._more.wait():
+                self._more.clear()
+                while self._waiting:
+                    self._in_flight.append(batch := self._waiting.popleft())
+                    least = max(batch.min_sequence, self._connection.least_sequence)
+                    await call.write(pb.CheckStreamRequest(orders=batch.orders, min_sequence=least))
+
+    async def _read(self, link: Link, call: Call) -> NoReturn:
+        has_others = len(self._connection.addresses) > 1
+        try:
+            while isinstance(reply := await call.read(), pb.CheckStreamResponse):
+                if not self._in_flight or len(reply.verdicts) != len(self._in_flight[0].orders):
+                    raise ClientError(grpc.StatusCode.INTERNAL, f"{link.address} sent verdicts that match no batch")
+                self._in_flight[0].answer(reply)
+                self._in_flight.popleft()
+                self._connection.saw(reply.stamp.sequence)
+                if has_others and reply.verdicts[0].reason == pb.REASON_UNAVAILABLE:
+                    raise Unavailable(grpc.StatusCode.UNAVAILABLE, f"{link.address}: {reply.verdicts[0].detail}")
+        except grpc.aio.AioRpcError as error:
+            raise translate(error, link.address) from None
+        raise Unavailable(grpc.StatusCode.UNAVAILABLE, f"{link.address} ended the stream")

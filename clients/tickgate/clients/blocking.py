@@ -1,0 +1,119 @@
+"""The client for programs without asyncio. It runs a `Client` on a thread of its own."""
+
+import asyncio
+import threading
+from collections.abc import AsyncGenerator, Callable, Coroutine, Generator, Sequence
+from concurrent.futures import CancelledError
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+
+import grpc
+
+from tickgate.clients.client import Client
+from tickgate.clients.connection import Credentials
+from tickgate.clients.errors import ClientError
+from tickgate.wire.bounds import DEFAULT_ADDRESS
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _blocking(
+    method: Callable[Concatenate[Client, P], Coroutine[Any, Any, T]],
+) -> Callable[Concatenate["BlockingClient", P], T]:
+    @wraps(method)
+    def call(self: "BlockingClient", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return self._run(method(self._client, *args, **kwargs))
+
+    return call
+
+
+def _iterating(
+    method: Callable[Concatenate[Client, P], AsyncGenerator[T, None]],
+) -> Callable[Concatenate["BlockingClient", P], Generator[T, None, None]]:
+    @wraps(method)
+    def iterate(self: "BlockingClient", /, *args: P.args, **kwargs: P.kwargs) -> Generator[T, None, None]:
+        items = method(self._client, *args, **kwargs)
+
+        async def step() -> list[T]:
+            async for item in items:
+                return [item]
+            return []
+
+        while found := self._run(step()):  # the loop closes `items` if the caller leaves early
+            yield found[0]
+
+    return iterate
+
+
+class BlockingClient:
+    """The same arguments and methods as `Client`. Any number of threads may share one, and their orders batch."""
+
+    def __init__(
+        self,
+        address: str | Sequence[str] = DEFAULT_ADDRESS,
+        *,
+        credentials: Credentials | None = None,
+        gateway: str = "",
+        timeout: float = 2.0,
+        command_timeout: float = 30.0,
+    ) -> None:
+        self._client = Client(
+            address, credentials=credentials, gateway=gateway, timeout=timeout, command_timeout=command_timeout
+        )
+        self._loop = asyncio.new_event_loop()
+        self._stop = asyncio.Event()
+        self._closed = False
+        self._guard = threading.Lock()
+        self._thread = threading.Thread(target=self._serve, name="tickgate-client", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Calls that other threads are waiting on raise ClientError."""
+        with self._guard:
+            if not self._closed:
+                self._closed = True
+                self._loop.call_soon_threadsafe(self._stop.set)
+        self._thread.join()
+
+    check = _blocking(Client.check)
+    check_many = _blocking(Client.check_many)
+    explain = _blocking(Client.explain)
+    contract = _blocking(Client.contract)
+    strikes = _blocking(Client.strikes)
+    submit = _blocking(Client.submit)
+    status = _blocking(Client.status)
+    market = _blocking(Client.market)
+    watch = _iterating(Client.watch)
+    positions = _blocking(Client.positions)
+    outcomes = _iterating(Client.outcomes)
+    preview = _blocking(Client.preview)
+    draw = _blocking(Client.draw)
+    reload = _blocking(Client.reload)
+    decisions = _iterating(Client.decisions)
+    backup = _blocking(Client.backup)
+
+    def _serve(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._stop.wait())
+            runner.run(self._client.close())
+
+    def _run(self, work: Coroutine[Any, Any, T]) -> T:
+        closed = ClientError(grpc.StatusCode.CANCELLED, "the client is closed")
+        with self._guard:
+            if self._closed:
+                work.close()
+                raise closed
+            future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return future.result()
+        except CancelledError:
+            raise closed from None
+        finally:
+            future.cancel()  # after an interrupt

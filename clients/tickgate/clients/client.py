@@ -1,0 +1,225 @@
+"""The asyncio client."""
+
+import asyncio
+import os
+from collections.abc import AsyncGenerator, Iterable, Sequence
+from contextlib import aclosing
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from tickgate.clients import submitting
+from tickgate.clients.batching import OrderStream
+from tickgate.clients.connection import Connection, Credentials, FilePath
+from tickgate.rules import (
+    ContractInfo,
+    Draw,
+    Event,
+    Explanation,
+    InputError,
+    Order,
+    Outcome,
+    Position,
+    PreviewRow,
+    Reason,
+    StrikeList,
+)
+from tickgate.rules.commands import Command
+from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
+from tickgate.wire.bounds import DEFAULT_ADDRESS
+from tickgate.wire.messages import from_message
+from tickgate.wire.orders import decision_query, read_logged, unsendable, write_order
+from tickgate.wire.replies import Acknowledgement, Decision, LoggedDecision, ServerStatus, Stamp
+
+
+class Client:
+    """One connection, to be shared by all the tasks of one event loop.
+
+    With several addresses it fails over, and no order is judged on a state older than one that it has seen.
+    `timeout` is for a verdict and `command_timeout` for any other reply, both in seconds.
+    """
+
+    def __init__(
+        self,
+        address: str | Sequence[str] = DEFAULT_ADDRESS,
+        *,
+        credentials: Credentials | None = None,
+        gateway: str = "",
+        timeout: float = 2.0,
+        command_timeout: float = 30.0,
+    ) -> None:
+        addresses = [each.strip() for each in address.split(",")] if isinstance(address, str) else address
+        self._connection = Connection(addresses, credentials or Credentials(), gateway, command_timeout)
+        self._timeout = timeout
+        self._stream: OrderStream | None = None
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        if self._stream is not None:
+            await self._stream.close()
+        await self._connection.close()
+
+    # Orders
+
+    async def check(self, order: Order, *, timeout: float | None = None, min_sequence: int = 0) -> Decision:
+        """The verdict, true only if accepted. Raises Unavailable if none came: then do not send the order."""
+        return await self._send(order, timeout, min_sequence)
+
+    async def check_many(
+        self, orders: Iterable[Order], *, timeout: float | None = None, min_sequence: int = 0
+    ) -> list[Decision]:
+        """A verdict for each order, in the same order."""
+        return await asyncio.gather(*(self._send(order, timeout, min_sequence) for order in orders))
+
+    async def explain(self, order: Order) -> Explanation:
+        """Every check's result. It changes nothing."""
+        try:
+            request = orders_pb2.ExplainRequest(order=write_order(order))
+        except InputError as error:
+            return Explanation(unsendable(order, error), ())
+        return from_message(await self._connection.call(lambda link: link.orders.Explain, request), Explanation)
+
+    async def contract(self, name: str) -> ContractInfo:
+        """Raises InputError, with the reason, if there is no such contract."""
+        request = orders_pb2.GetContractRequest(contract=name)
+        return from_message(await self._connection.call(lambda link: link.orders.GetContract, request), ContractInfo)
+
+    async def strikes(self, contract: str) -> StrikeList:
+        request = orders_pb2.ListStrikesRequest(contract=contract)
+        return from_message(await self._connection.call(lambda link: link.orders.ListStrikes, request), StrikeList)
+
+    # Commands
+
+    async def submit(self, *commands: Command, validate_only: bool = False) -> Acknowledgement:
+        """Send events, positions, fills, notices or kill switches, in order. Look at each receipt."""
+        acknowledgement = await submitting.submit(self._connection, commands, validate_only)
+        self._connection.saw(acknowledgement.stamp.sequence)
+        return acknowledgement
+
+    # Market
+
+    async def status(self) -> ServerStatus:
+        reply = await self._connection.call(lambda link: link.market.GetStatus, market_pb2.GetStatusRequest())
+        return from_message(reply, ServerStatus)
+
+    async def market(self, instrument: str = "") -> list[Event]:
+        """The events in force, for an instrument and all that is within it."""
+        replies = self._connection.stream(
+            lambda link: link.market.ReadState, market_pb2.ReadStateRequest(instrument=instrument)
+        )
+        return [from_message(event, Event) async for reply in replies for event in reply.events]
+
+    async def watch(self, instrument: str = "", *, after: int | None = None) -> AsyncGenerator[Event, None]:
+        """Events as they are journalled, after a state number or from now. It resumes by itself."""
+
+        def start() -> AsyncGenerator[market_pb2.WatchStateResponse, None]:
+            request = market_pb2.WatchStateRequest(instrument=instrument, after_sequence=after)
+            return self._connection.stream(lambda link: link.market.WatchState, request)
+
+        async with aclosing(self._connection.resuming(start)) as replies:
+            async for reply in replies:
+                for event in reply.events:
+                    yield from_message(event, Event)
+                after = reply.sequence
+
+    # Clearing
+
+    async def positions(self, *, accounts: Sequence[str] = (), products: Sequence[str] = ()) -> list[Position]:
+        request = clearing_pb2.ListPositionsRequest(accounts=_names(accounts), products=_names(products))
+        replies = self._connection.stream(lambda link: link.clearing.ListPositions, request)
+        return [from_message(position, Position) async for reply in replies for position in reply.positions]
+
+    async def outcomes(
+        self, after: int = 0, *, accounts: Sequence[str] = (), products: Sequence[str] = (), follow: bool = True
+    ) -> AsyncGenerator[Outcome, None]:
+        """Each outcome after that number, once and in order. While following, it resumes by itself."""
+
+        def start() -> AsyncGenerator[clearing_pb2.SubscribeOutcomesResponse, None]:
+            request = clearing_pb2.SubscribeOutcomesRequest(
+                after=after, accounts=_names(accounts), products=_names(products), stop_at_end=not follow
+            )
+            return self._connection.stream(lambda link: link.clearing.SubscribeOutcomes, request)
+
+        async with aclosing(self._connection.resuming(start) if follow else start()) as replies:
+            async for reply in replies:
+                for outcome in reply.outcomes:
+                    yield from_message(outcome, Outcome)
+                after = reply.through
+
+    async def preview(
+        self, contract: str, price: str = "", *, near_ticks: int = 4, accounts: Sequence[str] = ()
+    ) -> list[PreviewRow]:
+        """What expiry would do at a price of the future (default: its last settlement)."""
+        request = clearing_pb2.PreviewExpiryRequest(
+            contract=contract, price=price, near_ticks=near_ticks, accounts=_names(accounts)
+        )
+        replies = self._connection.stream(lambda link: link.clearing.PreviewExpiry, request)
+        return [from_message(row, PreviewRow) async for reply in replies for row in reply.rows]
+
+    async def draw(self, outcome: int) -> tuple[Draw, dict[str, int]]:
+        """The draw behind an ASSIGNED outcome, and what it assigned to each account."""
+        request = clearing_pb2.GetDrawRequest(outcome=outcome)
+        reply = await self._connection.call(lambda link: link.clearing.GetDraw, request)
+        return from_message(reply, Draw), dict(reply.assigned)
+
+    # Admin
+
+    async def reload(self) -> Stamp:
+        """Have the server read its overlays again. Raises ClientError, with the cause, if one is bad."""
+        reply = await self._connection.call(lambda link: link.admin.ReloadRulebook, admin_pb2.ReloadRulebookRequest())
+        return from_message(reply.stamp, Stamp)
+
+    async def decisions(
+        self,
+        *,
+        order_id: str = "",
+        account: str = "",
+        reason: Reason | None = None,
+        accepted: bool | None = None,
+        since: datetime | None = None,
+        until: datetime | None = None,
+    ) -> AsyncGenerator[LoggedDecision, None]:
+        """Search the server's decision log, oldest first."""
+        request = decision_query(order_id, account, reason, accepted, since, until)
+        async with aclosing(self._connection.stream(lambda link: link.admin.SearchDecisions, request)) as replies:
+            async for reply in replies:
+                for decision in reply.decisions:
+                    yield read_logged(decision)
+
+    async def backup(self, directory: FilePath) -> Path:
+        """Copy the journal into a directory that a server can then use as its data directory."""
+        path = Path(directory, "journal.sqlite3")
+        if path.exists():
+            raise InputError(f"{path} exists, and a journal is never overwritten")
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        partial = path.with_suffix(".partial")
+        try:
+            with partial.open("wb") as file:
+                async for reply in self._connection.stream(lambda link: link.admin.Backup, admin_pb2.BackupRequest()):
+                    file.write(reply.data)
+                file.flush()
+                await asyncio.to_thread(os.fsync, file.fileno())
+            return partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _send(self, order: Order, timeout: float | None, min_sequence: int) -> asyncio.Future[Decision]:
+        if self._stream is None:
+            self._stream = OrderStream(self._connection, self._timeout)
+        try:
+            message = write_order(order)
+        except InputError as error:
+            answer: asyncio.Future[Decision] = asyncio.get_running_loop().create_future()
+            answer.set_result(unsendable(order, error))
+            return answer
+        return self._stream.send(message, self._timeout if timeout is None else timeout, min_sequence)
+
+
+def _names(names: Sequence[str]) -> Sequence[str]:
+    """One name on its own would otherwise be taken letter by letter."""
+    return [names] if isinstance(names, str) else names

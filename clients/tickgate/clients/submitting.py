@@ -1,0 +1,66 @@
+"""Sends each kind of command to the call that takes it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+from google.protobuf.message import Message
+
+from tickgate.clients.connection import Connection, Link
+from tickgate.rules import Event, Fill, InputError, KillSwitch, Notice, Position, Receipt
+from tickgate.rules.commands import Command
+from tickgate.rules.errors import quoted
+from tickgate.v1 import admin_pb2, clearing_pb2, common_pb2, market_pb2
+from tickgate.wire.bounds import LARGEST_BATCH
+from tickgate.wire.messages import from_message, to_message
+from tickgate.wire.replies import Acknowledgement, Stamp
+
+_Request = tuple[Callable[[Link], Any], Message]
+
+
+async def submit(connection: Connection, commands: Sequence[Command], validate_only: bool) -> Acknowledgement:
+    receipts: list[Receipt] = []
+    stamp = Stamp()
+    for method, request in list(_requests(commands, validate_only)):  # nothing is sent unless all of it can be
+        reply = await connection.call(method, request)
+        answers = reply.receipts if hasattr(reply, "receipts") else [reply.receipt]
+        receipts += (from_message(answer, Receipt) for answer in answers)
+        stamp = from_message(reply.stamp, Stamp)
+    return Acknowledgement(tuple(receipts), stamp)
+
+
+def _requests(commands: Sequence[Command], validate_only: bool) -> Iterator[_Request]:
+    for kind, run in groupby(commands, type):
+        alike = list(run)
+        size = 1 if kind in (Notice, KillSwitch) else LARGEST_BATCH
+        for start in range(0, len(alike), size):
+            yield _request(alike[start : start + size], validate_only)
+
+
+def _request(batch: Sequence[Command], trial: bool) -> _Request:
+    match first := batch[0]:
+        case Event():
+            events = [to_message(each, market_pb2.Event) for each in batch]
+            return (lambda link: link.market.Publish), market_pb2.PublishRequest(events=events, validate_only=trial)
+        case Position():
+            positions = [to_message(each, clearing_pb2.Position) for each in batch]
+            snapshot = clearing_pb2.SetPositionsRequest(positions=positions, validate_only=trial)
+            return (lambda link: link.clearing.SetPositions), snapshot
+        case Fill():
+            fills = [to_message(each, clearing_pb2.Fill) for each in batch]
+            trades = clearing_pb2.RecordFillsRequest(fills=fills, validate_only=trial)
+            return (lambda link: link.clearing.RecordFills), trades
+        case Notice(ground=None, approver=""):
+            notice = clearing_pb2.SubmitNoticeRequest(
+                notice=to_message(first, clearing_pb2.Notice), validate_only=trial
+            )
+            return (lambda link: link.clearing.SubmitNotice), notice
+        case Notice():
+            inner = to_message(first, clearing_pb2.Notice)
+            correction = to_message(first, clearing_pb2.SubmitCorrectionRequest, notice=inner, validate_only=trial)
+            return (lambda link: link.clearing.SubmitCorrection), correction
+        case KillSwitch():
+            switch = to_message(first, common_pb2.KillSwitch)
+            setting = admin_pb2.SetKillSwitchRequest(kill_switch=switch, validate_only=trial)
+            return (lambda link: link.admin.SetKillSwitch), setting
+    raise InputError(f"{quoted(first)} is not an Event, Position, Fill, Notice or KillSwitch")
