@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PROTO_OUT ?= proto
+
+.PHONY: demo install test lint format proto bench clean
+
+demo: .venv/.installed  ## Start a server, stream sample orders to it and expire a contract
+	@$(BIN)/tickgate demo
+
+install: .venv/.installed  ## Install the command into .venv
+
+test: .venv/.developer  ## Run the tests
+	$(BIN)/pytest
+
+lint: .venv/.developer  ## Check style, types, imports and the schemas
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+	$(BIN)/buf breaking proto --against proto/baseline.binpb
+
+format: .venv/.developer  ## Apply the formatter
+	$(BIN)/ruff check --fix
+	$(BIN)/ruff format
+
+proto: .venv/.developer  ## Generate the Python code from the schemas
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
+		--python_out=$(PROTO_OUT) --grpc_python_out=$(PROTO_OUT) \
+		--mypy_out=quiet:$(PROTO_OUT) --mypy_grpc_out=quiet:$(PROTO_OUT) proto/tickgate/v1/*.proto
+
+bench: .venv/.installed  ## Measure the server against a bare echo server
+	$(BIN)/tickgate bench
+
+clean:
+	rm -rf .venv dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tickgate needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
+
+.venv/.developer: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@ .venv/.installed

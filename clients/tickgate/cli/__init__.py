@@ -1,0 +1,1 @@
+"""The `tickgate` command. Its commands, flags and output fields are public; its Python names are not."""

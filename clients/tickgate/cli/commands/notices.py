@@ -1,0 +1,96 @@
+"""`exercise`, `abandon`, `withdraw` and `assign`."""
+
+import secrets
+from datetime import datetime
+from typing import Any
+
+import click
+from msgspec.structs import asdict
+
+from tickgate.cli.failures import REJECTED
+from tickgate.cli.options import Target, asynchronous, format_option, server_options, together
+from tickgate.cli.output import Output, note
+from tickgate.clients import Unavailable
+from tickgate.rules import Ground, InputError, Notice, NoticeKind, Status
+
+_contracts = together(click.argument("series"), click.argument("quantity", type=int))
+_sending = together(
+    click.option("--id", default=lambda: secrets.token_hex(6), help="Give the same one to retry. Default: a new one."),
+    server_options,
+    format_option,
+)
+_from_a_holder = together(
+    click.option("--account", required=True, help="The account that holds the options."),
+    click.option("--ground", type=click.Choice([each.value for each in Ground]), help="Makes it a correction."),
+    click.option("--approver", default="", help="Who approves a correction, on a server without access control."),
+    _sending,
+)
+
+
+async def _send(kind: NoticeKind, target: Target, style: str, **fields: Any) -> int:
+    notice = Notice(kind=kind, **fields)
+    async with target.client() as client:
+        try:
+            (receipt,) = (await client.submit(notice)).receipts
+        except Unavailable:
+            note(f"The notice may have been taken. To find out safely, send it again with --id {notice.id}")
+            raise
+    if receipt.status is Status.INVALID:
+        raise InputError(receipt.detail)
+    with Output(style, ("id", "status", "rule", "detail")) as output:
+        output.write(asdict(receipt) | {"id": notice.id})
+    return 0 if receipt.ok else REJECTED
+
+
+@click.command()
+@_contracts
+@_from_a_holder
+@asynchronous
+async def exercise(**arguments: Any) -> int:
+    """Give notice to exercise long options at today's processing.
+
+    \b
+      tickgate exercise "OZB 2027-03 P 118" 10 --account A1 --id ex-1
+      tickgate exercise "GF 2027-03 C 350" 2 --account A1 --ground clerical_error --approver ops
+    """
+    return await _send(NoticeKind.EXERCISE, **arguments)
+
+
+@click.command()
+@_contracts
+@_from_a_holder
+@asynchronous
+async def abandon(**arguments: Any) -> int:
+    """Give notice not to exercise long options at expiry.
+
+    \b
+      tickgate abandon "OZB 2027-02 C 115" 4 --account A1 --id ab-1
+    """
+    return await _send(NoticeKind.ABANDON, **arguments)
+
+
+@click.command()
+@click.argument("withdraws", metavar="NOTICE_ID")
+@_from_a_holder
+@asynchronous
+async def withdraw(**arguments: Any) -> int:
+    """Take back a notice to exercise or abandon.
+
+    \b
+      tickgate withdraw ab-1 --account A1
+    """
+    return await _send(NoticeKind.WITHDRAW, **arguments)
+
+
+@click.command()
+@_contracts
+@click.option("--day", type=click.DateTime(["%Y-%m-%d"]), help="When the exercise was accepted. Default: today.")
+@_sending
+@asynchronous
+async def assign(day: datetime | None, **arguments: Any) -> int:
+    """In member mode, share the Clearing House's assignment among the firm's shorts.
+
+    \b
+      tickgate assign "OZB 2027-02 C 115" 6 --day 2027-01-22 --id ch-881
+    """
+    return await _send(NoticeKind.ASSIGN, day=day.date() if day else None, **arguments)

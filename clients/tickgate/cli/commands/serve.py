@@ -1,0 +1,110 @@
+"""`serve`."""
+
+import tomllib
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, get_args
+
+import click
+
+from tickgate.cli.failures import UNUSABLE
+from tickgate.cli.options import DIRECTORY, FILE, TIME, overlay_option, setting
+from tickgate.rules import InputError
+from tickgate.rules.encoding import decode
+from tickgate.rules.errors import quoted
+from tickgate.server import logs, process
+from tickgate.server.config import DEFAULT_DATA, Config, LogMode
+
+_DEFAULT = Config()
+
+
+def _positive(most: float) -> click.FloatRange:
+    return click.FloatRange(0, most, min_open=True)
+
+
+def _read_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
+    """The file's keys become the options' defaults, so flags and variables win over it."""
+    if path is None:
+        return
+    try:
+        document = tomllib.loads(decode(path.read_bytes()))
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    options = {option.name: option for option in context.command.params if option.expose_value}
+    context.default_map = {}
+    for key, value in document.items():
+        option = options.get(key.replace("-", "_"))
+        if option is None:
+            raise InputError(f"{path}: {quoted(key)} is not a setting; they are {', '.join(map(str, options))}")
+        values = [str(each) for each in (value if isinstance(value, list) and option.multiple else [value])]
+        if isinstance(option.type, click.Path):
+            values = [str(path.parent / each) for each in values]
+        try:
+            option.type_cast_value(context, values if option.multiple else values[0])
+        except click.BadParameter as error:
+            raise InputError(f"{path}: {key}: {error.message}") from None
+        context.default_map[str(option.name)] = values if option.multiple else values[0]
+
+
+@click.command()
+@setting(
+    "--config", type=FILE, is_eager=True, expose_value=False, callback=_read_config, help="A TOML file of settings."
+)
+@setting("--listen", metavar="HOST:PORT", help=f"For gRPC. Default: {_DEFAULT.listen}.")
+@setting("--metrics", metavar="HOST:PORT", help=f"For Prometheus, or off. Default: {_DEFAULT.metrics}.")
+@setting("--health", metavar="HOST:PORT", help="A port for gRPC health alone, without TLS.")
+@setting("--data", type=DIRECTORY, help=f"Default: {DEFAULT_DATA}, or with --clock a temporary directory.")
+@overlay_option
+@setting("--clock", type=TIME, help="Run on a SIMULATED clock that starts at this time.")
+@setting("--clock-speed", type=_positive(86_400), metavar="TIMES", help="How fast that clock runs. Default: 1.")
+@setting(
+    "--feed-timeout", type=_positive(86_400), metavar="SECONDS", help="Reject orders if no heartbeat is this fresh."
+)
+@setting("--tls-cert", type=FILE, help="The server's PEM certificate chain.")
+@setting("--tls-key", type=FILE, help="The server's PEM key.")
+@setting("--client-ca", type=FILE, help="Require a client certificate from this PEM authority.")
+@setting("--access", type=FILE, help="A TOML file of callers and their roles.")
+@setting("--insecure", is_flag=True, help="Listen beyond loopback without TLS and access control.")
+@setting(
+    "--decision-log",
+    type=click.Choice(get_args(LogMode)),
+    help="durable makes replies wait for the disk. Default: buffered.",
+)
+@setting("--decision-log-days", type=_positive(36_500), metavar="DAYS", help=f"Default: {_DEFAULT.decision_log_days}.")
+@setting(
+    "--decision-log-megabytes",
+    type=click.IntRange(1),
+    metavar="MB",
+    help=f"Default: {_DEFAULT.decision_log_megabytes}.",
+)
+@setting(
+    "--messages-per-second",
+    type=click.IntRange(1, 10**7),
+    metavar="COUNT",
+    help=f"Each caller's pace. Default: {_DEFAULT.messages_per_second}.",
+)
+@setting(
+    "--shutdown-grace", type=click.FloatRange(0, 3600), metavar="SECONDS", help="For open calls to end. Default: 1."
+)
+@setting("--log-format", type=click.Choice(["text", "json"]), default="text", help="Default: text.")
+@setting("--log-level", type=click.Choice(["debug", "info", "warning", "error"]), default="info", help="Default: info.")
+def serve(log_format: str, log_level: str, **options: Any) -> None:
+    """Run the server, until SIGTERM.
+
+    A flag wins over a TICKGATE_* variable, and that over the file. SIGHUP reloads the overlays.
+
+    \b
+      tickgate serve
+      tickgate serve --clock 2027-01-22T10:00
+      tickgate serve --config /etc/tickgate/tickgate.toml
+    """
+    settings = {name: value for name, value in options.items() if value is not None}
+    if settings.get("metrics") == "off":
+        settings["metrics"] = None
+    logs.configure(as_json=log_format == "json", level=log_level)
+    with ExitStack() as stack:
+        if "clock" in settings and "data" not in settings:
+            settings["data"] = Path(stack.enter_context(TemporaryDirectory(prefix="tickgate-simulated-")))
+        if not process.serve(Config(**settings)):
+            raise click.exceptions.Exit(UNUSABLE)

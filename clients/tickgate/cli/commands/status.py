@@ -1,0 +1,65 @@
+"""`status`."""
+
+from collections.abc import Iterator
+
+import click
+from msgspec.structs import asdict
+
+from tickgate.cli.failures import REJECTED
+from tickgate.cli.options import Target, asynchronous, format_option, server_options
+from tickgate.cli.output import Output
+from tickgate.clients import ServerStatus
+from tickgate.rules import Hold
+from tickgate.rules.times import spoken
+
+
+@click.command()
+@server_options
+@format_option
+@asynchronous
+async def status(target: Target, style: str) -> int:
+    """Show a server's clock, faults, halts, kill switches and held expiries.
+
+    The exit status is 1 if there is a fault, a held expiry or a failed reload.
+
+    \b
+      tickgate status
+      tickgate status --server 127.0.0.1:50551 --format jsonl
+    """
+    async with target.client() as client:
+        found = await client.status()
+    if style == "jsonl":
+        row = asdict(found.stamp) | {name: value for name, value in asdict(found).items() if name != "stamp"}
+        with Output(style, list(row)) as output:
+            output.write(row)
+    else:
+        with Output(style, ("item", "value")) as output:
+            for item, value in _lines(found):
+                output.write({"item": item, "value": value})
+    return REJECTED if found.faults or found.holds or found.reload_error else 0
+
+
+def describe_hold(hold: Hold) -> str:
+    overdue = "; its assignments are OVERDUE" if hold.overdue else ""
+    return f"{hold.contract} waits for {hold.needs} since {spoken(hold.since)}{overdue}"
+
+
+def _lines(found: ServerStatus) -> Iterator[tuple[str, object]]:
+    for fault in found.faults or [""]:
+        yield "orders", f"ALL REJECTED: {fault}" if fault else "being checked"
+    yield "clock", spoken(found.time) + (" (SIMULATED)" if found.stamp.simulated else "")
+    yield "release", found.release
+    yield "rulebook", found.stamp.rulebook_version
+    if found.reload_error:
+        yield "reload FAILED", found.reload_error
+    yield "state number", found.stamp.sequence
+    yield "series named", found.series
+    yield "outcomes", found.outcomes
+    yield "last heartbeat", spoken(found.last_heartbeat) if found.last_heartbeat else "none"
+    for state in found.states:
+        since = f" since {spoken(state.time)}" if state.time else ""
+        yield state.value, state.instrument + since + (f", until {spoken(state.until)}" if state.until else "")
+    for switch in found.kill_switches:
+        yield "kill switch", f"{switch.scope} {switch.name}".strip() + (f": {switch.note}" if switch.note else "")
+    for hold in found.holds:
+        yield "held", describe_hold(hold)
