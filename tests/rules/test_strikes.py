@@ -130,7 +130,8 @@ def test_the_referencing_index_is_rounded_down():
 
 
 def test_27A01_E_2_a_serial_shares_the_quarterly_s_listings():
-    desk, serial = Desk.listing("OYM 2027-03 C 48025"), "OYM 2027-02 C 48025"
+    desk = Desk(events=f"{MONDAY_CLOSE} | list | OYM 2027-03 C 48025 |\n{MONDAY_CLOSE} | limit | YM | none")
+    serial = "OYM 2027-02 C 48025"
     assert desk.answer(serial) == "ACCEPT"
     desk.publish("delist", "OYM 2027-03 C 48025")
     assert desk.answer(serial) == "NO_MARKET_DATA"
