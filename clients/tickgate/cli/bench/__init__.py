@@ -1,0 +1,1 @@
+"""The benchmark: a made-up market, a bare echo server to compare with, and the ways of loading both."""
