@@ -15,6 +15,10 @@ from tickgate.wire.replies import Decision, LoggedDecision, Stamp
 
 _SIDES = {common_pb2.SIDE_BUY: "buy", common_pb2.SIDE_SELL: "sell"}
 _WIRE_SIDES = {name: number for number, name in _SIDES.items()}
+_REASONS = {orders_pb2.Reason.Value(f"REASON_{reason.name}"): reason for reason in Reason}
+_BASES = {common_pb2.Basis.Value(f"BASIS_{basis.name}"): basis for basis in Basis}
+_WIRE_REASONS = {None: orders_pb2.REASON_UNSPECIFIED} | {reason: number for number, reason in _REASONS.items()}
+_WIRE_BASES = {None: common_pb2.BASIS_UNSPECIFIED} | {basis: number for number, basis in _BASES.items()}
 # More than any valid order holds, and little enough that a full batch always fits in a message.
 _MOST_TEXT = 512
 _dollars = lru_cache(maxsize=16_384)(Decimal)
@@ -70,22 +74,44 @@ def _is_broken(text: object) -> bool:
 
 
 def write_verdict(verdict: Verdict) -> orders_pb2.Verdict:
-    return to_message(verdict, orders_pb2.Verdict, fix_reason=verdict.fix_reason)
+    if verdict.warnings or verdict.shadowed:
+        return to_message(verdict, orders_pb2.Verdict, fix_reason=verdict.fix_reason)
+    return orders_pb2.Verdict(
+        accepted=verdict.accepted,
+        reason=_WIRE_REASONS[verdict.reason],
+        rule=verdict.rule,
+        basis=_WIRE_BASES[verdict.basis],
+        detail=verdict.detail,
+        nearest=verdict.nearest,
+        premium_usd="" if verdict.premium_usd is None else format(verdict.premium_usd, "f"),
+        fix_reason=verdict.fix_reason or 0,
+        product=verdict.product,
+    )
 
 
 def read_decision(verdict: orders_pb2.Verdict, stamp: Stamp) -> Decision:
-    return from_message(verdict, Decision, stamp=stamp)
+    if verdict.warnings or verdict.shadowed:
+        return from_message(verdict, Decision, stamp=stamp)
+    value = _dollars(text) if (text := verdict.premium_usd) else None
+    if verdict.accepted:
+        return Decision(True, premium_usd=value, product=verdict.product, order_id=verdict.order_id, stamp=stamp)
+    return Decision(
+        False,
+        _REASONS.get(verdict.reason),
+        verdict.rule,
+        _BASES.get(verdict.basis),
+        verdict.detail,
+        tuple(verdict.nearest),
+        value,
+        product=verdict.product,
+        order_id=verdict.order_id,
+        stamp=stamp,
+    )
 
 
 def read_decisions(reply: orders_pb2.CheckStreamResponse) -> list[Decision]:
     stamp = from_message(reply.stamp, Stamp)
-    return [
-        # A plain accept is the usual case, and is built directly.
-        Decision(True, premium_usd=_dollars(value), product=verdict.product, order_id=verdict.order_id, stamp=stamp)
-        if verdict.accepted and (value := verdict.premium_usd) and not (verdict.warnings or verdict.shadowed)
-        else read_decision(verdict, stamp)
-        for verdict in reply.verdicts
-    ]
+    return [read_decision(verdict, stamp) for verdict in reply.verdicts]
 
 
 def decision_query(

@@ -13,24 +13,29 @@ from tickgate.rules.times import chicago_date
 from tickgate.rules.verdicts import Check, Finding, Reason
 
 
-class PremiumLimit(Struct, frozen=True, gc=False):
+class PremiumLimit(Struct, gc=False):
     """A settlement plus or minus the daily limit, ends included, as amounts."""
 
     settlement: int
     width: int
+    grid: Grid
+    term: Term
+    _words: str = ""
 
-    def describe(self, grid: Grid) -> str:
-        low, high = max(self.settlement - self.width, 0), self.settlement + self.width
-        return (
-            f"{grid.spell(low)} to {grid.spell(high)}, "
-            f"the settlement of {grid.spell(self.settlement)} plus or minus the limit of {grid.spell(self.width)}"
-        )
+    def describe(self) -> str:
+        if not self._words:
+            spell = self.grid.spell
+            self._words = (
+                f"{spell(max(self.settlement - self.width, 0))} to {spell(self.settlement + self.width)}, "
+                f"the settlement of {spell(self.settlement)} plus or minus the limit of {spell(self.width)}"
+            )
+        return self._words
 
-    def objection(self, premium: str, quote: Quote, grid: Grid, term: Term) -> Finding | None:
+    def objection(self, premium: str, quote: Quote) -> Finding | None:
         if quote.amount is not None and -self.width <= quote.amount - self.settlement <= self.width:
             return None
-        detail = f"premium {premium.strip()} is not within {self.describe(grid)}"
-        return Finding(Check.PREMIUM_LIMIT, Reason.PREMIUM_LIMIT, detail, term.rule, term.basis)
+        detail = f"premium {premium.strip()} is not within {self.describe()}"
+        return Finding(Check.PREMIUM_LIMIT, Reason.PREMIUM_LIMIT, detail, self.term.rule, self.term.basis)
 
 
 def premium_limit(
@@ -48,7 +53,7 @@ def premium_limit(
         return None
     settlements = {chicago_date(when(event)): event for event in market.settlements(series)}
     if needed in settlements:
-        return PremiumLimit(grid.amount(settlements[needed].value), grid.amount(limit.value))
+        return PremiumLimit(grid.amount(settlements[needed].value), grid.amount(limit.value), grid, term)
     if older := [day for day in settlements if day < needed]:
         return lacking(Reason.STALE_MARKET_DATA, f"{series} last settled on {older[-1]}; the limit needs {needed}")
     return lacking(Reason.NO_MARKET_DATA, f"{series} has no settlement for {needed} to set its premium limit")

@@ -10,7 +10,7 @@ from tickgate.rules.bands import collar_objection
 from tickgate.rules.catalogue import Catalogue
 from tickgate.rules.commands import KillSwitch, Scope
 from tickgate.rules.controls import ControlBook, Controls, OrderRates, killed, size_objections
-from tickgate.rules.errors import InputError, field, quoted
+from tickgate.rules.errors import InputError, quoted
 from tickgate.rules.gates import ContractGate, Gate, Gates
 from tickgate.rules.instruments import LONGEST_NAME
 from tickgate.rules.limits import Exposures, ProductLimits
@@ -23,6 +23,10 @@ from tickgate.rules.verdicts import PRECEDENCE, Check, Finding, LevelWarning, Re
 _MOST_ACCOUNTS = 50_000
 
 
+def _precedence(finding: Finding) -> int:
+    return PRECEDENCE[finding.reason]
+
+
 class Examination(Struct):
     """All that the checks found in one order. An order that cannot be read has no gate or quote."""
 
@@ -31,6 +35,10 @@ class Examination(Struct):
     gate: Gate | None = None
     quote: Quote | None = None
     controls: Controls | None = None
+
+
+def _malformed(detail: str) -> Examination:
+    return Examination([Finding(Check.ORDER, Reason.INVALID_ORDER, detail)], [])
 
 
 class Checker:
@@ -94,10 +102,12 @@ class Checker:
 
     def verdict(self, found: Examination) -> Verdict:
         """The objection with the highest precedence decides, unless its check is in shadow mode."""
-        findings = sorted(found.findings, key=lambda finding: PRECEDENCE[finding.reason])
+        findings = found.findings
+        if len(findings) > 1:
+            findings = sorted(findings, key=_precedence)
         value = found.quote.accepted.premium_usd if found.quote else None
         product = found.gate.contract.product if found.gate else ""
-        shadowed = tuple(finding for finding in findings if finding.check in self.shadow)
+        shadowed = tuple(finding for finding in findings if finding.check in self.shadow) if self.shadow else ()
         for finding in findings:
             if finding.check not in self.shadow:
                 return rejection(finding, value, shadowed, product)
@@ -122,9 +132,9 @@ class Checker:
         return Finding(Check.FEED, Reason.STALE_MARKET_DATA, detail)
 
     def exposure_changed(self, holder: str) -> None:
-        for room in self._room.values():
-            for account in (holder, *self._members.get(holder, ())):
-                room.pop(account, None)
+        for (product, _), in_force in self._limits.items():
+            for account in (holder, *self._members.get(holder, ())) if in_force.limits else ():
+                self._room[product].pop(account, None)
 
     def accounts_changed(self) -> None:
         for room in self._room.values():
@@ -147,14 +157,16 @@ class Checker:
         series, _, quantity, premium, account, _ = order
         try:
             require_well_formed(order)
-            gate = self._find(series)
-            with field("premium"):
-                if isinstance(gate, Finding):
-                    require_readable(premium)  # an invalid order takes precedence over an unknown series
-                    return Examination([gate], [])
-                quote = gate.contract.grid.read(premium)
         except InputError as error:
-            return Examination([Finding(Check.ORDER, Reason.INVALID_ORDER, str(error))], [])
+            return _malformed(str(error))
+        gate = self._find(series)
+        try:
+            if isinstance(gate, Finding):
+                require_readable(premium)  # an invalid order takes precedence over an unknown series
+                return Examination([gate], [])
+            quote = gate.contract.grid.read(premium)
+        except InputError as error:
+            return _malformed(f"premium: {error}")
         contract = gate.contract
         controls = self._controls.of(account, contract.product, contract.trade_date)
         found = Examination([*contract.stops, *gate.findings, *general], [], gate, quote, controls)
@@ -163,8 +175,8 @@ class Checker:
         if not caller.may_use(account):
             detail = f"caller {quoted(caller.name)} may not use account {quoted(account)}"
             found.findings.append(Finding(Check.PERMISSION, Reason.NOT_PERMITTED, detail))
-        if gate.limit and (term := contract.terms.premium_limit):
-            found.findings += filter(None, [gate.limit.objection(premium, quote, contract.grid, term)])
+        if gate.limit is not None and (breach := gate.limit.objection(premium, quote)):
+            found.findings.append(breach)
         if quantity > self._room_for(account, contract, controls):
             for result in self._examine_account(order, gate, quote, controls, at):
                 if isinstance(result, Finding):

@@ -72,7 +72,7 @@ def _rule_passes(
         yield Check.TICK, f"a multiple of {terms.volatility.size}%", terms.volatility
     yield Check.STRIKE, "listed", strikes.rule(contract.contract, contract.trade_date)
     if terms.premium_limit:
-        detail = f"within {gate.limit.describe(contract.grid)}" if gate.limit else "the limit is lifted"
+        detail = f"within {gate.limit.describe()}" if gate.limit else "the limit is lifted"
         yield Check.PREMIUM_LIMIT, detail, terms.premium_limit
     for limit in checker.limits(contract).limits.values():
         yield Check.POSITION_LIMIT, "; ".join(each.detail for each in found.warnings) or "within the limits", limit

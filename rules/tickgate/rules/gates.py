@@ -106,7 +106,9 @@ class Gates:
     def heed(self, event: Event, listing_changed: bool) -> None:
         """Bring up to date exactly the gates that an event bears on."""
         name = event.instrument
-        if event.kind in (EventKind.HEARTBEAT, EventKind.DELTA):
+        if event.kind in (EventKind.HEARTBEAT, EventKind.DELTA) or (
+            event.kind == EventKind.REFERENCE and is_series(name)
+        ):
             return
         if event.underlying:
             self._strikes.ladders_changed(product_of(name))
@@ -124,6 +126,7 @@ class Gates:
         else:
             for product in self._strikes.moved_by(event):
                 self._strikes.ladders_changed(product)
+                self._strangers.clear()
                 self._expire([each for each in self._contracts.values() if each.product == product])
 
     def _heed_series(self, event: Event, listing_changed: bool) -> None:
@@ -142,10 +145,12 @@ class Gates:
                 gate.expire()
 
     def _expire(self, contracts: list[ContractGate]) -> None:
-        self._strangers.clear()
         for contract in contracts:
             for gate in contract.series.values():
                 gate.expire()
+        for stranger in self._strangers.values() if contracts else ():
+            if isinstance(stranger, Gate) and stranger.contract in contracts:
+                stranger.expire()
 
     def _hold_until(self, end: datetime) -> None:
         self._until = min(self._until, end)

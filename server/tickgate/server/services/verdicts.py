@@ -23,28 +23,12 @@ def _varint(number: int) -> bytes:
     return bytes([number]) if number < 0x80 else bytes([number & 0x7F | 0x80]) + _varint(number >> 7)
 
 
-class _Encoded(dict[int, bytes]):
-    """By the length of the order id: all the bytes that go before it."""
-
-    __slots__ = ("body", "tally")
-
-    def __init__(self, verdict: Verdict, tally: Tally) -> None:
-        self.body = write_verdict(verdict).SerializeToString()
-        self.tally = tally
-
-    def __missing__(self, id_length: int) -> bytes:
-        start = self.body + _FIELD_1 + _varint(id_length)
-        framed = _FIELD_1 + _varint(len(start) + id_length) + start
-        if len(self) >= 4:
-            self.clear()
-        self[id_length] = framed
-        return framed
-
-
 class ReplyWriter:
     def __init__(self, counters: Counters) -> None:
         self._counters = counters
-        self._known: dict[Verdict, _Encoded] = {}
+        # By the length of the order id and the verdict: all the bytes that go before the id, and what to count.
+        self._known: list[dict[Verdict, tuple[bytes, Tally]]] = [{} for _ in range(LONGEST_NAME + 1)]
+        self._remembered = 0
         self._stamp: Stamp | None = None
         self._stamp_bytes = b""
 
@@ -55,14 +39,17 @@ class ReplyWriter:
         parts = [self._stamp_bytes]
         if batch_id:
             parts.append(orders_pb2.CheckStreamResponse(batch_id=batch_id).SerializeToString())
-        known = self._known.get
+        known = self._known
         for order, verdict in zip(orders, verdicts, strict=True):
-            encoded = known(verdict)
-            if encoded is None:
-                encoded = self._learn(verdict)
-            encoded.tally.count += 1
-            order_id = order[5].encode() if len(order[5]) <= LONGEST_NAME else b""
-            parts += encoded[len(order_id)], order_id
+            order_id = order[5].encode()
+            try:
+                start, tally = known[len(order_id)][verdict]
+            except LookupError:
+                order_id = order_id if len(order[5]) <= LONGEST_NAME else b""
+                start, tally = self._learn(verdict, len(order_id))
+            tally.count += 1
+            parts.append(start)
+            parts.append(order_id)
         return b"".join(parts)
 
     def retract(self, verdicts: Sequence[Verdict]) -> None:
@@ -70,8 +57,14 @@ class ReplyWriter:
         for verdict in verdicts:
             self._counters.tally_for(verdict).count -= 1
 
-    def _learn(self, verdict: Verdict) -> _Encoded:
-        if len(self._known) >= _MOST_REMEMBERED:
-            self._known.clear()
-        encoded = self._known[verdict] = _Encoded(verdict, self._counters.tally_for(verdict))
-        return encoded
+    def _learn(self, verdict: Verdict, id_length: int) -> tuple[bytes, Tally]:
+        body = write_verdict(verdict).SerializeToString() + _FIELD_1 + _varint(id_length)
+        learnt = _FIELD_1 + _varint(len(body) + id_length) + body, self._counters.tally_for(verdict)
+        if self._remembered >= _MOST_REMEMBERED:
+            self._remembered = 0
+            for known in self._known:
+                known.clear()
+        if id_length < len(self._known):
+            self._known[id_length][verdict] = learnt
+            self._remembered += 1
+        return learnt
