@@ -8,7 +8,7 @@ from random import Random
 import pytest
 
 from tests.rules.desk import BOND, CATTLE, DOW, ETHANOL, TUESDAY, Desk, at, word
-from tickgate.rules import Event, EventKind, InputError, Order, checks, gates, premium, strikes
+from tickgate.rules import Event, EventKind, InputError, Order, allowances, gates, premium, strikes
 
 NAMES = [BOND, DOW, ETHANOL, CATTLE, "OZB 2027-02-17 P 115.5", "OZB 2060-12", "ZB 2027-03", "YM 2000-03", "GF", "OYM"]
 VALUES = ["1'35", "1-35", "'01", "1.546875", "CAB", "CAB7", "9.9%", "116'16", "0.5", "halted", "none", "48000", ""]
@@ -84,7 +84,7 @@ def test_caches_stay_bounded_under_orders_that_never_repeat(junk, monkeypatch):
         (gates, "_MOST_STRANGERS"),
         (strikes, "_MOST_CONTRACTS"),
         (premium, "_MOST_REMEMBERED"),
-        (checks, "_MOST_ACCOUNTS"),
+        (allowances, "_MOST_ACCOUNTS"),
     ]:
         monkeypatch.setattr(module, bound, 8)  # so that a short run overflows each many times
     desk = Desk.trading("[[controls]]\norders_per_second = 20")

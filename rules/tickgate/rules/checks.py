@@ -1,26 +1,23 @@
 """The order path: the checks in full, and the short cut that most orders take."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from datetime import date, datetime, timedelta
+from collections.abc import Iterable
+from datetime import datetime, timedelta
 
 from msgspec import Struct
 
+from tickgate.rules.allowances import Allowance, Allowances, Kills
 from tickgate.rules.bands import collar_objection
 from tickgate.rules.catalogue import Catalogue
-from tickgate.rules.commands import KillSwitch, Scope
-from tickgate.rules.controls import ControlBook, Controls, OrderRates, killed, size_objections
+from tickgate.rules.commands import Scope
+from tickgate.rules.controls import Controls, OrderRates, killed, size_objections
 from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.gates import ContractGate, Gate, Gates
+from tickgate.rules.gates import Gate, Gates
 from tickgate.rules.instruments import LONGEST_NAME
-from tickgate.rules.limits import Exposures, ProductLimits
 from tickgate.rules.market import when
-from tickgate.rules.orders import MAX_QUANTITY, SIGN, Caller, OrderFields, require_well_formed
+from tickgate.rules.orders import SIGN, Caller, OrderFields, require_well_formed
 from tickgate.rules.premium import Quote, require_readable
 from tickgate.rules.times import spoken
 from tickgate.rules.verdicts import PRECEDENCE, Check, Finding, LevelWarning, Reason, Verdict, rejection
-
-_MOST_ACCOUNTS = 50_000
 
 
 def _precedence(finding: Finding) -> int:
@@ -46,31 +43,24 @@ class Checker:
         self,
         catalogue: Catalogue,
         gates: Gates,
-        exposures: Exposures,
-        kills: dict[tuple[Scope, str], KillSwitch],
+        allowances: Allowances,
+        kills: Kills,
         rates: OrderRates,
         feed_timeout: timedelta | None,
     ) -> None:
         self._catalogue = catalogue
         self._gates = gates
-        self._exposures = exposures
+        self.allowances = allowances
         self._kills = kills
         self._rates = rates
         self.feed_timeout = feed_timeout
         self.shadow = catalogue.rulebook.settings.shadow
-        self._controls = ControlBook(catalogue.rulebook.controls)
-        self._limits: dict[tuple[str, date], ProductLimits] = {}
-        self._members: dict[str, list[str]] = defaultdict(list)
-        for account, group in catalogue.rulebook.groups.items():
-            self._members[group].append(account)
-        # By product and account: a quantity up to which nothing about the account can object or warn.
-        self._room: dict[str, dict[str, int]] = {product: {} for product in catalogue.rulebook.products}
 
     def check_all(self, orders: Iterable[OrderFields], at: datetime, caller: Caller) -> list[Verdict]:
         """The short cut can only accept, and only what `examine` would. All else is examined in full."""
         general = self._prepare(at, caller)
         gates = {} if general else self._gates.by_text
-        room, permitted = self._room, caller.accounts
+        allowances, permitted = self.allowances.known, caller.accounts
         verdicts: list[Verdict] = []
         for order in orders:
             series, side, quantity, premium, account, order_id = order
@@ -78,11 +68,13 @@ class Checker:
             if gate is not None and gate.clear:
                 contract = gate.contract
                 valid = contract.grid.valid.get(premium)
+                allowance = allowances[contract.product].get(account)
                 if (
                     valid is not None
+                    and allowance is not None
                     and not contract.stops
                     and gate.low <= valid[0] <= gate.high
-                    and 0 < quantity <= room[contract.product].get(account, 0)
+                    and 0 < quantity <= allowance.room
                     and side in SIGN
                     and len(order_id) <= LONGEST_NAME
                     and (permitted is None or account in permitted)
@@ -113,12 +105,6 @@ class Checker:
                 return rejection(finding, value, shadowed, product)
         return Verdict(True, premium_usd=value, warnings=tuple(found.warnings), shadowed=shadowed, product=product)
 
-    def limits(self, contract: ContractGate) -> ProductLimits:
-        key = contract.product, contract.trade_date
-        if key not in self._limits:
-            self._limits[key] = ProductLimits(self._catalogue, self._exposures, *key)
-        return self._limits[key]
-
     def feed_objection(self, at: datetime) -> Finding | None:
         if self.feed_timeout is None:
             return None
@@ -131,20 +117,10 @@ class Checker:
         detail = f"the feed's last heartbeat was {spoken(when(heartbeat))}, more than {seconds:g} s ago"
         return Finding(Check.FEED, Reason.STALE_MARKET_DATA, detail)
 
-    def exposure_changed(self, holder: str) -> None:
-        for (product, _), in_force in self._limits.items():
-            for account in (holder, *self._members.get(holder, ())) if in_force.limits else ():
-                self._room[product].pop(account, None)
-
-    def accounts_changed(self) -> None:
-        for room in self._room.values():
-            room.clear()
-
     def _prepare(self, at: datetime, caller: Caller) -> list[Finding]:
         """Move to the time of a batch, and find what stands against all of its orders."""
         if self._gates.move_to(at):
-            self.accounts_changed()
-            self._limits.clear()
+            self.allowances.forget()
         general = []
         if self._kills:
             switches = ((Scope.EVERYTHING, ""), (Scope.GATEWAY, caller.name))
@@ -168,21 +144,17 @@ class Checker:
         except InputError as error:
             return _malformed(f"premium: {error}")
         contract = gate.contract
-        controls = self._controls.of(account, contract.product, contract.trade_date)
-        found = Examination([*contract.stops, *gate.findings, *general], [], gate, quote, controls)
+        allowance = self.allowances.of(account, contract)
+        found = Examination([*contract.stops, *gate.findings, *general], [], gate, quote, allowance.controls)
         if quote.off_tick is not None:
             found.findings.append(quote.off_tick)
-        if not caller.may_use(account):
+        if caller.accounts is not None and account not in caller.accounts:
             detail = f"caller {quoted(caller.name)} may not use account {quoted(account)}"
             found.findings.append(Finding(Check.PERMISSION, Reason.NOT_PERMITTED, detail))
         if gate.limit is not None and (breach := gate.limit.objection(premium, quote)):
             found.findings.append(breach)
-        if quantity > self._room_for(account, contract, controls):
-            for result in self._examine_account(order, gate, quote, controls, at):
-                if isinstance(result, Finding):
-                    found.findings.append(result)
-                elif result is not None:
-                    found.warnings.append(result)
+        if quantity > allowance.room:
+            self._examine_account(order, gate, quote, allowance, at, found)
         return found
 
     def _find(self, series: str) -> Gate | Finding:
@@ -192,24 +164,21 @@ class Checker:
             return Finding(Check.SERIES, Reason.MARKET_CLOSED, str(error))
 
     def _examine_account(
-        self, order: OrderFields, gate: Gate, quote: Quote, controls: Controls, at: datetime
-    ) -> Iterator[Finding | LevelWarning | None]:
+        self, order: OrderFields, gate: Gate, quote: Quote, allowance: Allowance, at: datetime, found: Examination
+    ) -> None:
         _, side, quantity, premium, account, _ = order
-        contract = gate.contract
-        if switch := self._kills.get((Scope.ACCOUNT, account)):
-            yield killed(switch)
-        yield collar_objection(self._catalogue.market, gate.name, premium, quote, contract.grid, controls.merged)
-        yield from size_objections(quantity, quote, controls.merged)
-        yield from self.limits(contract).judge(account, gate.name, contract.future, SIGN[side] * quantity)
-        yield self._rates.objection(account, controls, at)
-
-    def _room_for(self, account: str, contract: ContractGate, controls: Controls) -> int:
-        room = self._room[contract.product]
-        if account not in room:
-            if len(room) >= _MOST_ACCOUNTS:
-                room.clear()
-            largest = controls.merged.max_quantity
-            if controls.needs_every_order or (Scope.ACCOUNT, account) in self._kills:
-                largest = 0
-            room[account] = min(self.limits(contract).room(account), MAX_QUANTITY if largest is None else largest)
-        return room[account]
+        contract, control = gate.contract, allowance.controls.merged
+        if self._kills and (switch := self._kills.get((Scope.ACCOUNT, account))):
+            found.findings.append(killed(switch))
+        if breach := collar_objection(self._catalogue.market, gate.name, premium, quote, contract.grid, control):
+            found.findings.append(breach)
+        found.findings += size_objections(quantity, quote, control)
+        if quantity > allowance.headroom:
+            limits = self.allowances.limits(contract)
+            for result in limits.judge(account, gate.name, contract.future, SIGN[side] * quantity):
+                if isinstance(result, Finding):
+                    found.findings.append(result)
+                else:
+                    found.warnings.append(result)
+        if excess := self._rates.objection(account, allowance.controls, at):
+            found.findings.append(excess)

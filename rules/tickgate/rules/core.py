@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 
+from tickgate.rules.allowances import Allowances
 from tickgate.rules.catalogue import Catalogue
 from tickgate.rules.checks import Checker
 from tickgate.rules.commands import Command, Event, EventKind, KillSwitch
@@ -43,7 +44,9 @@ class Core:
         self._strikes = Strikes(self._catalogue)
         self._gates = Gates(self._catalogue, self._strikes)
         self._exposures = Exposures(self._catalogue)
-        self.checker = Checker(self._catalogue, self._gates, self._exposures, state.kills, self._rates, feed_timeout)
+        self._allowances = Allowances(self._catalogue, self._exposures, state.kills)
+        self._exposures.on_change = self._allowances.exposure_changed
+        self.checker = Checker(self._catalogue, self._gates, self._allowances, state.kills, self._rates, feed_timeout)
         self.processing = Processing(self._catalogue, state)
         for holding in state.positions:
             if holding.quantity:
@@ -59,7 +62,7 @@ class Core:
     def apply(self, change: Change) -> list[Record]:
         """Returns the records that something newer supersedes."""
         before = self.state.time
-        superseded = self.state.apply(change, self._apply_event, self._moved)
+        superseded = self.state.apply(change, self._apply_event, self._exposures.move)
         if (self.state.time.year, self.state.time.month) != (before.year, before.month):
             # The state has forgotten old series and their aliases.
             self._gates.forget()
@@ -67,7 +70,7 @@ class Core:
         if change.outcomes or not all(isinstance(record, Event) for record in change.records):
             self.processing.books_changed()
         if any(isinstance(record, KillSwitch) for record in change.records):
-            self.checker.accounts_changed()
+            self._allowances.forget()
         return superseded
 
     def explain(self, order: Order, at: datetime, caller: Caller) -> Explanation:
@@ -102,19 +105,11 @@ class Core:
         in_force = market.apply(event)
         self._gates.heed(event, lists)
         if event.kind == EventKind.DELTA:
-            self._revalue(name)
+            self._exposures.revalue(name)
         elif event.underlying:
             for series in self.state.positions.open.get(contract_of(name), ()):
-                self._revalue(series)
+                self._exposures.revalue(series)
         return in_force
-
-    def _revalue(self, series: str) -> None:
-        for holder in self._exposures.revalue(series):
-            self.checker.exposure_changed(holder)
-
-    def _moved(self, account: str, instrument: str, change: int) -> None:
-        self._exposures.move(account, instrument, change)
-        self.checker.exposure_changed(self._exposures.holder(account))
 
 
 def _require_covers(rulebook: Rulebook, state: State) -> None:

@@ -74,7 +74,7 @@ def _rule_passes(
     if terms.premium_limit:
         detail = f"within {gate.limit.describe()}" if gate.limit else "the limit is lifted"
         yield Check.PREMIUM_LIMIT, detail, terms.premium_limit
-    for limit in checker.limits(contract).limits.values():
+    for limit in checker.allowances.limits(contract).limits.values():
         yield Check.POSITION_LIMIT, "; ".join(each.detail for each in found.warnings) or "within the limits", limit
 
 

@@ -7,6 +7,7 @@ import re
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -65,6 +66,7 @@ class Series(Struct, frozen=True):
         return f"{self.contract} {self.right} {plain(self.strike)}"
 
 
+@lru_cache(maxsize=16_384)  # a feed names the same instruments all day
 def parse_instrument(text: str) -> str | Contract | Series:
     """Read a product code, a contract or a series, in any letter case and spacing."""
     words = text.upper().split() if len(text) <= LONGEST_NAME and text.isascii() else []

@@ -5,7 +5,7 @@ from nothing to a whole future, and a limit looks at the worse end.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 
 from msgspec import Struct
@@ -45,6 +45,7 @@ class Exposures:
     """By holder, which is an account or its group (Rule 559): the net in each future and in all its months."""
 
     def __init__(self, catalogue: Catalogue) -> None:
+        self.on_change: Callable[[str, str], None] = lambda holder, future: None  # the future's product code
         self._catalogue = catalogue
         self._groups = catalogue.rulebook.groups
         self._stakes: dict[str, _Stake] = {}
@@ -60,16 +61,15 @@ class Exposures:
         if not stake.held:
             del self._stakes[instrument]
 
-    def revalue(self, series: str) -> list[str]:
-        """After a new delta or a new underlying. Names the holders that it moved."""
+    def revalue(self, series: str) -> None:
+        """After a new delta or a new underlying."""
         old = self._stakes.get(series)
         if old is None:
-            return []
+            return
         new = self._stakes[series] = self._stake(series)
         for holder, quantity in list(old.held.items()):
             self._hold(old, holder, 0)
             self._hold(new, holder, quantity)
-        return list(new.held)
 
     def net(self, holder: str, weights: dict[str, int], month: str = "") -> Span:
         nets = self._nets.get(holder, {})
@@ -112,6 +112,7 @@ class Exposures:
                 nets[name] = span
         if not nets:
             del self._nets[holder]
+        self.on_change(holder, product_of(stake.future))
 
 
 class _Cap(Struct, frozen=True):
@@ -132,6 +133,7 @@ class ProductLimits:
             for name, limit in rulebook.limits(trade_date).items()
             if self._code in limit.weights and _levels(limit)
         }
+        self.weighed = {code for limit in self.limits.values() for code in limit.weights}
         nearest = next(monthlies_from(rulebook, product, trade_date), None)
         self._spot = month_of(str(nearest.underlying)) if nearest else ""
         self._exemptions = {
@@ -144,10 +146,12 @@ class ProductLimits:
         """A quantity up to which no order can reach any level, whatever its series and side."""
         holder, room = self._exposures.holder(account), MAX_QUANTITY
         for name, limit in self.limits.items():
-            caps = [cap.most for cap in _caps(limit, self._exemptions.get((name, holder)))]
-            levels = caps + [level - 1 for level in (limit.accountability, limit.reportable) if level is not None]
+            caps = list(_caps(limit, self._exemptions.get((name, holder))))
+            levels = [cap.most for cap in caps]
+            levels += [level - 1 for level in (limit.accountability, limit.reportable) if level is not None]
             if levels:
-                months = ("", *self._exposures.months(holder))
+                by_month = len(levels) > 1 or [cap.name for cap in caps] != ["all_months"]
+                months = ("", *(self._exposures.months(holder) if by_month else ()))
                 size = max(_size(self._exposures.net(holder, limit.weights, month)) for month in months)
                 room = min(room, (min(levels) * NANO - size) // (limit.weights[self._code] * NANO))
         return max(room, 0)

@@ -52,6 +52,12 @@ ANYONE = Caller()
 def typed_fields(order: Order) -> OrderFields:
     """The order's fields with the premium as text. Python does not hold callers to the annotations."""
     series, side, quantity, premium, account, order_id = order
+    if (
+        type(quantity) is int
+        and type(series) is type(premium) is type(account) is type(order_id) is str
+        and isinstance(side, str)
+    ):
+        return order  # type: ignore[return-value]
     if not isinstance(premium, str):
         premium = _premium_text(premium)
     if type(quantity) is not int:
