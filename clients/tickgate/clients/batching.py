@@ -19,6 +19,7 @@ Call = grpc.aio.StreamStreamCall[pb.CheckStreamRequest, pb.CheckStreamResponse]
 
 # A batch has one deadline, its first order's, so it takes no order that comes this much later.
 _GATHERS_FOR = 0.01
+_FIRST_BATCH = 64
 
 
 class _Batch:
@@ -54,6 +55,7 @@ class OrderStream:
         self._loop = asyncio.get_running_loop()
         self._waiting: deque[_Batch] = deque()
         self._in_flight: deque[_Batch] = deque()
+        self._batch_size = LARGEST_BATCH
         self._more = asyncio.Event()
         self._link: Link | None = None
         self._task: asyncio.Task[None] | None = None
@@ -64,7 +66,7 @@ class OrderStream:
             batch is None
             or batch.timeout != timeout
             or batch.min_sequence != min_sequence
-            or len(batch.orders) == LARGEST_BATCH
+            or len(batch.orders) >= self._batch_size
             or self._loop.time() > batch.closes
         ):
             batch = self._new_batch(timeout, min_sequence)
@@ -83,6 +85,8 @@ class OrderStream:
             raise InputError(f"min_sequence: {min_sequence} is not a state number")
         batch = _Batch(timeout, min_sequence, self._loop.time() + min(_GATHERS_FOR, timeout / 10))
         batch.timer = self._loop.call_later(timeout, self._expire, batch)
+        # When the server is idle the first batch is kept small, so that it works while the rest gather.
+        self._batch_size = LARGEST_BATCH if self._waiting or self._in_flight else _FIRST_BATCH
         self._waiting.append(batch)
         self._more.set()
         if self._task is None:
