@@ -1,15 +1,17 @@
 """Random assignment, in which every open short contract is equally likely. This draw is ours, not CME's.
 
 Accounts are taken in order of name. Each gets a hypergeometric share of what is left, which is the same as
-drawing contracts one by one but costs the square root of their number. Only integers and SHA-256 are
-used, so the draw repeats exactly on any machine.
+drawing contracts one by one but costs the square root of their number. It uses only SHA-256 and the four
+operations of IEEE 754 doubles, so the draw repeats exactly on any machine.
 """
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from hashlib import sha256
+from itertools import accumulate
 
-# The weight of the likeliest share. Shares less than 2^-64 times as likely are never drawn.
-_PEAK = 1 << 64
+# A share that is less likely than this, beside the likeliest, is never drawn.
+_NEGLIGIBLE = 2.0**-53
 
 
 def assign(seed: str, contracts: int, shorts: Mapping[str, int]) -> dict[str, int]:
@@ -18,7 +20,7 @@ def assign(seed: str, contracts: int, shorts: Mapping[str, int]) -> dict[str, in
     wanted = min(contracts, pool)
     assigned = {}
     for index, account in enumerate(sorted(shorts)):
-        chance = int.from_bytes(sha256(f"{seed}:{index}".encode()).digest())
+        chance = (int.from_bytes(sha256(f"{seed}:{index}".encode()).digest()) >> 203) / 2**53  # the first 53 bits
         if share := _share(chance, shorts[account], pool, wanted):
             assigned[account] = share
         pool -= shorts[account]
@@ -26,27 +28,30 @@ def assign(seed: str, contracts: int, shorts: Mapping[str, int]) -> dict[str, in
     return assigned
 
 
-def _share(chance: int, own: int, pool: int, wanted: int) -> int:
-    """How many of `wanted` contracts drawn from `pool` fall among `own`."""
-    others = pool - own
-    least, most = max(0, wanted - others), min(own, wanted)
-    if least == most:
-        return least
+def _share(chance: float, own: int, pool: int, wanted: int) -> int:
+    """How many of `wanted` contracts drawn from `pool` fall among `own`. `chance` is at least 0 and below 1."""
+    if wanted in (0, pool) or own == pool:
+        return min(own, wanted)
     likeliest = (own + 1) * (wanted + 1) // (pool + 2)
-    weights = {likeliest: _PEAK}
-    share, weight = likeliest, _PEAK
-    while share < most and weight:
-        weight = weight * (own - share) * (wanted - share) // ((share + 1) * (others - wanted + share + 1))
-        share += 1
-        weights[share] = weight
-    share, weight = likeliest, _PEAK
-    while share > least and weight:
-        weight = weight * share * (others - wanted + share) // ((own - share + 1) * (wanted - share + 1))
-        share -= 1
-        weights[share] = weight
-    point = chance % sum(weights.values())
-    for share, weight in weights.items():
-        point -= weight
-        if point < 0:
-            return share
-    raise AssertionError("the point lies below the sum of the weights")
+    # The four cells of the table: ours or not, drawn or not. One more of ours drawn moves each by one.
+    drawn, spared, others_drawn = likeliest, own - likeliest, wanted - likeliest
+    others_spared = pool - own - others_drawn
+    below = _weights(drawn, others_spared, spared, others_drawn)
+    above = _weights(spared, others_drawn, drawn, others_spared)
+    totals = list(accumulate([*reversed(below), 1.0, *above]))
+    return likeliest - len(below) + min(bisect_right(totals, chance * totals[-1]), len(totals) - 1)
+
+
+def _weights(*cells: int) -> list[float]:
+    """Each share's chance over the likeliest's, going outward while the first two cells shrink and the others grow."""
+    shrinks, shrinks_too, grows, grows_too = map(float, cells)
+    weights, weight = [], 1.0
+    while True:
+        grows += 1.0
+        grows_too += 1.0
+        weight *= shrinks * shrinks_too / (grows * grows_too)
+        if weight < _NEGLIGIBLE:
+            return weights
+        weights.append(weight)
+        shrinks -= 1.0
+        shrinks_too -= 1.0

@@ -37,6 +37,7 @@ class _Stake(Struct):
     """One instrument: the future that it counts as, by how much, and each holder's net position."""
 
     future: str
+    code: str
     delta: Span
     held: dict[str, int]
 
@@ -91,9 +92,9 @@ class Exposures:
 
     def _stake(self, instrument: str) -> _Stake:
         if not is_series(instrument):
-            return _Stake(instrument, (NANO, NANO), {})
+            return _Stake(instrument, product_of(instrument), (NANO, NANO), {})
         future = self._catalogue.underlying(contract_terms(self._catalogue.rulebook, contract_of(instrument)))
-        return _Stake(future, self._delta(instrument), {})
+        return _Stake(future, product_of(future), self._delta(instrument), {})
 
     def _delta(self, series: str) -> Span:
         if published := self._catalogue.market.deltas.get(series):
@@ -105,14 +106,14 @@ class Exposures:
         before, after = _times(stake.held.pop(holder, 0), stake.delta), _times(quantity, stake.delta)
         if quantity:
             stake.held[holder] = quantity
-        nets = self._nets[holder]
-        for name in (stake.future, product_of(stake.future)):
+        nets, down, up = self._nets[holder], after[0] - before[0], after[1] - before[1]
+        for name in (stake.future, stake.code):
             low, high = nets.pop(name, _FLAT)
-            if (span := (low + after[0] - before[0], high + after[1] - before[1])) != _FLAT:
-                nets[name] = span
+            if low != -down or high != -up:
+                nets[name] = low + down, high + up
         if not nets:
             del self._nets[holder]
-        self.on_change(holder, product_of(stake.future))
+        self.on_change(holder, stake.code)
 
 
 class _Cap(Struct, frozen=True):
