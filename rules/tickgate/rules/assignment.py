@@ -8,7 +8,8 @@ operations of IEEE 754 doubles, so the draw repeats exactly on any machine.
 from bisect import bisect_right
 from collections.abc import Mapping
 from hashlib import sha256
-from itertools import accumulate
+from itertools import accumulate, count, takewhile
+from operator import mul, truediv
 
 # A share that is less likely than this, beside the likeliest, is never drawn.
 _NEGLIGIBLE = 2.0**-53
@@ -42,16 +43,8 @@ def _share(chance: float, own: int, pool: int, wanted: int) -> int:
     return likeliest - len(below) + min(bisect_right(totals, chance * totals[-1]), len(totals) - 1)
 
 
-def _weights(*cells: int) -> list[float]:
-    """Each share's chance over the likeliest's, going outward while the first two cells shrink and the others grow."""
-    shrinks, shrinks_too, grows, grows_too = map(float, cells)
-    weights, weight = [], 1.0
-    while True:
-        grows += 1.0
-        grows_too += 1.0
-        weight *= shrinks * shrinks_too / (grows * grows_too)
-        if weight < _NEGLIGIBLE:
-            return weights
-        weights.append(weight)
-        shrinks -= 1.0
-        shrinks_too -= 1.0
+def _weights(shrinks: int, shrinks_too: int, grows: int, grows_too: int) -> list[float]:
+    """Each share's chance over the likeliest's, going outward while two cells shrink and the other two grow."""
+    numerators = map(mul, range(shrinks, 0, -1), range(shrinks_too, 0, -1))
+    denominators = map(mul, count(grows + 1), count(grows_too + 1))
+    return list(takewhile(_NEGLIGIBLE.__le__, accumulate(map(truediv, numerators, denominators), mul)))
