@@ -12,7 +12,6 @@ import grpc
 from tickgate.clients.client import Client
 from tickgate.clients.connection import Credentials
 from tickgate.clients.errors import ClientError
-from tickgate.wire.bounds import DEFAULT_ADDRESS
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -51,7 +50,7 @@ class BlockingClient:
 
     def __init__(
         self,
-        address: str | Sequence[str] = DEFAULT_ADDRESS,
+        address: str | Sequence[str] | None = None,
         *,
         credentials: Credentials | None = None,
         gateway: str = "",

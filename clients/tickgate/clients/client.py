@@ -35,19 +35,21 @@ from tickgate.wire.replies import Acknowledgement, Decision, LoggedDecision, Ser
 class Client:
     """One connection, to be shared by all the tasks of one event loop.
 
+    With no address it takes TICKGATE_SERVER, or else the server's default.
     With several addresses it fails over, and no order is judged on a state older than one that it has seen.
     `timeout` is for a verdict and `command_timeout` for any other reply, both in seconds.
     """
 
     def __init__(
         self,
-        address: str | Sequence[str] = DEFAULT_ADDRESS,
+        address: str | Sequence[str] | None = None,
         *,
         credentials: Credentials | None = None,
         gateway: str = "",
         timeout: float = 2.0,
         command_timeout: float = 30.0,
     ) -> None:
+        address = os.environ.get("TICKGATE_SERVER", DEFAULT_ADDRESS) if address is None else address
         addresses = [each.strip() for each in address.split(",")] if isinstance(address, str) else address
         self._connection = Connection(addresses, credentials or Credentials(), gateway, command_timeout)
         self._timeout = timeout
