@@ -8,7 +8,7 @@ import click
 
 # By heading, each command and its module. A module is imported only when it is needed.
 _COMMANDS = {
-    "Start here": {"demo": "demo", "serve": "serve"},
+    "Start here": {"demo": "demo", "serve": "serve", "simulate": "simulate"},
     "Orders": {
         "check": "orders",
         "explain": "orders",

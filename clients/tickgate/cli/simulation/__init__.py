@@ -1,0 +1,1 @@
+"""An invented market, for a server on a simulated clock."""
