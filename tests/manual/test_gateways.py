@@ -1,0 +1,65 @@
+"""The example gateways, and `buf curl`, against a real server."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import EXAMPLES, ROOT, tickgate
+from tickgate.clients import BlockingClient
+from tickgate.rules import Fill
+
+NODE = EXAMPLES / "node"
+
+
+def output(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_python_gateway(sample_server):
+    lines = output(sys.executable, EXAMPLES / "gateway.py", sample_server.address).splitlines()
+    assert lines[0] == "py-1 sent to the exchange at $1546.875 a contract"
+    assert lines[1].startswith("py-2 rejected: OFF_TICK (18A01.C)")
+    assert lines[2] == "py-3 sent to the exchange at $6.25 a contract"
+
+
+@pytest.mark.skipif(
+    not (os.environ.get("CI") or (shutil.which("node") and (NODE / "node_modules").exists())),
+    reason="needs Node.js, and `npm install` in clients/examples/node",
+)
+def test_the_node_gateway_streams_orders_and_follows_outcomes(sample_server, tmp_path):
+    assert tickgate("proto", tmp_path / "schemas").returncode == 0
+    flags = ["--server", sample_server.address, "--proto", tmp_path / "schemas", "--after", "1", "--count", "2"]
+    fills = [Fill(f"f{number}", "A1", "OZB 2027-03 C 115", "buy", number, "1'35") for number in (1, 2, 3)]
+    with BlockingClient(sample_server.address) as client:
+        assert client.submit(*fills[:2])
+        with subprocess.Popen(["node", NODE / "gateway.js", *flags], stdout=subprocess.PIPE, text=True) as gateway:
+            lines = [gateway.stdout.readline().strip() for _ in range(4)]
+            assert client.submit(fills[2])  # while it follows
+            lines += gateway.communicate(timeout=60)[0].splitlines()
+    assert gateway.returncode == 0
+    assert lines.pop(1).startswith("node-2 REASON_OFF_TICK (18A01.C)")
+    assert lines == [
+        "node-1 accepted at $1546.875",
+        "node-3 accepted at $7",
+        "outcome 2: OUTCOME_KIND_PREMIUM_DUE A1 2 OZB 2027-03 C 115",
+        "outcome 3: OUTCOME_KIND_PREMIUM_DUE A1 3 OZB 2027-03 C 115",
+    ]
+
+
+def test_the_buf_curl_line_gets_a_verdict_by_reflection(sample_server):
+    (line,) = re.findall(
+        r"^```sh\n(buf curl .*?)^```", (ROOT / "docs/gateway.md").read_text(), re.MULTILINE | re.DOTALL
+    )
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    reply = json.loads(
+        output("bash", "-c", line, env=os.environ | {"PATH": path, "TICKGATE_SERVER": sample_server.address})
+    )
+    assert (reply["verdict"]["reason"], reply["verdict"]["nearest"]) == ("REASON_OFF_TICK", ["1'35", "1'36"])
