@@ -19,13 +19,15 @@ class _Formatter(logging.Formatter):
             fields["traceback"] = self.formatException(record.exc_info)
         if self._as_json:
             head = {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
-            return json.dumps(head | fields, default=str)
+            return json.dumps(head | fields | head, default=str)  # the head comes first, and no field replaces it
         # JSON's quoting keeps a caller's text on one line, with no control characters.
         pairs = "".join(f" {name}={json.dumps(value, default=str)}" for name, value in fields.items())
-        return f"{time} {record.levelname:<7} {record.getMessage()}{pairs}"
+        message = record.getMessage()  # a library's may run over several lines
+        return f"{time} {record.levelname:<7} {message if message.isprintable() else json.dumps(message)}{pairs}"
 
 
 def configure(*, as_json: bool, level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(as_json))
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
+    logging.captureWarnings(True)  # or one would break a stream of JSON lines
