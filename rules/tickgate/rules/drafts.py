@@ -21,7 +21,7 @@ from tickgate.rules.premium import DOLLAR
 from tickgate.rules.processing import numbered
 from tickgate.rules.records import Change, FillSeen, Record
 from tickgate.rules.state import State, horizon
-from tickgate.rules.times import LONG_AGO, spoken
+from tickgate.rules.times import LONG_AGO, chicago_date, spoken
 
 LONGEST_NOTE = 200
 _APPLIED = Receipt(Status.APPLIED)
@@ -96,7 +96,7 @@ class Draft:
         if type(position.quantity) is not int or abs(position.quantity) > MAX_QUANTITY:
             raise InputError(f"quantity: {quoted(position.quantity)} is not a whole number within {MAX_QUANTITY:,}")
         if position.quantity:
-            self._require_open(instrument)
+            self._require_open(instrument, position.quantity)
         time = events.admit_time(
             position.time, self._at, self._state.positions.get(position.account, instrument).changed
         )
@@ -119,7 +119,8 @@ class Draft:
             if first.digest != seen.digest:
                 raise InputError(f"id: {quoted(fill.id)} was used for another fill")
             return Receipt(Status.REPEATED, premium_usd=first.premium_usd)
-        self._require_open(instrument)
+        held = self._state.positions.get(fill.account, instrument).quantity
+        self._require_open(instrument, held + SIGN[fill.side] * fill.quantity)
         if month_of(instrument) < horizon(max(self._at, self._state.time)):
             raise InputError(f"instrument: {instrument} ended too long ago for a fill to be told from a retry")
         self._fills[key] = seen
@@ -131,7 +132,8 @@ class Draft:
         """An option's premium is due in full when it is bought (27A05, 18A05)."""
         code = product_of(fill.instrument)
         if not is_series(fill.instrument):
-            return replace(fill, price=fill.price and self._catalogue.future_price(code, fill.price, time.date())), None
+            price = fill.price and self._catalogue.future_price(code, fill.price, chicago_date(time))
+            return replace(fill, price=price), None
         if not fill.price:
             raise InputError("an option's fill needs its premium")
         day = self._catalogue.rulebook.calendar(code).trade_date(time)
@@ -180,12 +182,19 @@ class Draft:
                 raise InputError(f"{named} is neither a future nor a series")
         return str(named)
 
-    def _require_open(self, instrument: str) -> None:
-        """A contract that waits for its settlement still takes changes; one that is done with does not."""
-        if is_series(instrument) and (contract := contract_of(instrument)) not in self._state.positions.open:
-            dates = deadlines(self._catalogue.rulebook, contract)
-            if self._at >= (closed := dates.processing(dates.closing_day)):
-                raise InputError(f"instrument: {contract} expired {spoken(closed)}")
+    def _require_open(self, instrument: str, position: int) -> None:
+        """A contract that waits for its settlement still takes changes; one that is done with does not.
+
+        A member's longs are done with a day before its shorts. One that came back would be exercised twice.
+        """
+        if not is_series(instrument):
+            return
+        contract, positions = contract_of(instrument), self._state.positions
+        dates = deadlines(self._catalogue.rulebook, contract)
+        longs_only = dates.is_member and position > 0
+        ended = dates.processing(dates.expiry_day if longs_only else dates.closing_day)
+        if self._at >= ended and not (positions.held_long(contract) if longs_only else contract in positions.open):
+            raise InputError(f"instrument: {contract} expired {spoken(ended)}")
 
 
 def _digest(fill: Fill) -> int:

@@ -7,13 +7,27 @@ from fractions import Fraction
 from typing import Any
 
 from tickgate.rules.assignment import assign
-from tickgate.rules.commands import NoticeKind
+from tickgate.rules.catalogue import Catalogue
+from tickgate.rules.commands import EventKind, NoticeKind
 from tickgate.rules.deadlines import Deadlines
 from tickgate.rules.decimals import NANO, cents, dollars, nanos, scaled
 from tickgate.rules.instruments import is_call, strike_of
 from tickgate.rules.outcomes import Outcome, OutcomeKind
-from tickgate.rules.records import Answer, Closed, Draw, Record
+from tickgate.rules.records import Answer, Change, Closed, Draw, Record
 from tickgate.rules.state import State
+
+
+def settlement_for(catalogue: Catalogue, dates: Deadlines, day: date) -> str | None:
+    """The future's price that judges and marks a day's exercises, once it is known. It is never another day's."""
+    future = catalogue.underlying(dates.contract)
+    price = catalogue.market.daily(EventKind.SETTLE, future).get(day)
+    if dates.exercise.judged_on == "final" and day >= dates.last_day:
+        finals = catalogue.market.daily(EventKind.FINAL, future)
+        if day < dates.expiry_day:
+            price = price or finals.get(day)  # a future's last day may have no settlement but its final one
+        else:
+            price = finals[max(finals)] if finals and max(finals) >= dates.last_day else None
+    return price.value if price else None
 
 
 class SeriesDay:
@@ -49,7 +63,8 @@ class SeriesDay:
         at_the_money_call = self.moneyness == 0 and self._direction == 1
         return self.moneyness > 0 or (at_the_money_call and self._dates.exercise.call_at_the_money)
 
-    def decide(self, new_seed: Callable[[], str]) -> tuple[list[Record], list[Outcome]]:
+    def decide(self, new_seed: Callable[[], str]) -> Change:
+        """Its outcomes are not yet numbered."""
         records: list[Record] = [Closed(tuple(each.key for each in self._notices))] if self._notices else []
         outcomes = list(self.longs())
         shorts = {account: -quantity for account, quantity in self.held.items() if quantity < 0}
@@ -64,7 +79,7 @@ class SeriesDay:
             for account, short in shorts.items():
                 if rest := short - assigned.get(account, 0):
                     outcomes.append(self._outcome(OutcomeKind.EXPIRED, account, rest, rest, detail="not assigned"))
-        return records, outcomes
+        return Change(self._at, tuple(records), tuple(outcomes))
 
     def longs(self) -> Iterator[Outcome]:
         """Notices first, in order of arrival. On the expiry day the rest goes by the settlement."""
@@ -92,12 +107,11 @@ class SeriesDay:
         if quantity:
             free[account] -= quantity
             detail = f"by correction ({notice.ground}), approved by {notice.approver}" if notice.ground else "by notice"
+            origin = {"rule": answer.receipt.rule, "detail": detail, "reference": notice.id}
             if notice.kind is NoticeKind.EXERCISE:
-                yield self._exercised(account, quantity, detail=detail, reference=notice.id)
+                yield self._exercised(account, quantity, **origin)
             else:
-                yield self._outcome(
-                    OutcomeKind.ABANDONED, account, quantity, -quantity, detail=detail, reference=notice.id
-                )
+                yield self._outcome(OutcomeKind.ABANDONED, account, quantity, -quantity, **origin)
         if missing := notice.quantity - quantity:
             detail = f"{notice.kind}: the long position fell after the notice was accepted"
             yield self._outcome(OutcomeKind.REFUSED, account, missing, 0, detail=detail, reference=notice.id)

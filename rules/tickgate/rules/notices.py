@@ -24,6 +24,8 @@ class Ruling(Struct, frozen=True):
 
 
 class _Refusal(Exception):
+    """With no `rule`, it cites the rule that the notice falls under."""
+
     def __init__(self, detail: str, rule: str = "") -> None:
         self.detail = detail
         self.rule = rule
@@ -35,32 +37,17 @@ def rule_on(notice: Notice, catalogue: Catalogue, state: State, at: datetime) ->
     first = state.answers.get((notice.account, notice.id))
     if first is not None and first.notice == notice:
         return Ruling(first.receipt)
-    dates = deadlines(catalogue.rulebook, contract_of(notice.series))
-    today = covered(chicago_date(at))
+    hearing = _Hearing(notice, deadlines(catalogue.rulebook, contract_of(notice.series)), state, at)
+    if first is not None:  # the id keeps its first answer, so this one is not recorded
+        return replace(hearing.refuse(_Refusal(f"id {quoted(notice.id)} was used for another notice")), records=())
     try:
-        if first is not None:
-            raise _Refusal(f"id {quoted(notice.id)} was used for another notice")
-        day, closed = _Hearing(notice, dates, state, at).hear()
+        return hearing.hear()
     except _Refusal as refusal:
-        receipt = Receipt(Status.REFUSED, refusal.detail, refusal.rule or dates.exercise.rule)
-        outcome = Outcome(
-            kind=OutcomeKind.REFUSED,
-            time=at,
-            day=today,
-            account=notice.account,
-            series=notice.series,
-            quantity=notice.quantity,
-            rule=receipt.rule,
-            detail=f"{notice.kind}: {receipt.detail}",
-            reference=notice.id,
-        )
-        return Ruling(receipt, () if first else (Answer(notice, receipt, today),), (outcome,))
-    detail = "withdrawn" if closed else f"to be processed from {spoken(dates.processing(day))}"
-    receipt = Receipt(Status.APPLIED, detail, dates.exercise.rule)
-    return Ruling(receipt, (Answer(notice, receipt, day, standing=not closed), *closed))
+        return hearing.refuse(refusal)
 
 
 def _admit(notice: Notice, catalogue: Catalogue, state: State) -> Notice:
+    """The notice in its canonical form, so that a retry compares equal however it is spelt."""
     require_label("id", notice.id)
     if notice.kind not in tuple(NoticeKind):
         raise InputError(f"kind: {quoted(notice.kind)} is not one of {', '.join(NoticeKind)}")
@@ -68,23 +55,35 @@ def _admit(notice: Notice, catalogue: Catalogue, state: State) -> Notice:
         if notice.ground not in tuple(Ground):
             raise InputError(f"ground: a correction needs one of {', '.join(Ground)}")
         require_label("approver", notice.approver)
+    if notice.series or notice.kind != NoticeKind.WITHDRAW:
+        with field("series"):
+            notice = replace(notice, series=str(catalogue.series(notice.series)))
     notice = replace(notice, kind=NoticeKind(notice.kind))
-    if notice.kind is NoticeKind.ASSIGN:
-        notice = replace(notice, account="")
-    else:
-        require_label("account", notice.account)
-        if notice.day is not None:
-            raise InputError("day: only an assign notice has one; any other is timed by its arrival")
+    if notice.day is not None and notice.kind is not NoticeKind.ASSIGN:
+        raise InputError("day: only an assign notice has one; any other is timed by its arrival")
     if notice.kind is NoticeKind.WITHDRAW:
-        target = state.answers.get((notice.account, notice.withdraws))
-        if target is None or target.notice.kind is NoticeKind.WITHDRAW:
-            raise InputError(
-                f"withdraws: {quoted(notice.account)} has no notice {quoted(notice.withdraws)} to withdraw"
-            )
-        return replace(notice, series=target.notice.series, quantity=target.notice.quantity)
+        return _admit_withdrawal(notice, state)
+    if notice.withdraws:
+        raise InputError("withdraws: only a withdrawal names another notice; to replace one, withdraw it first")
     require_quantity(notice.quantity)
-    with field("series"):
-        return replace(notice, series=str(catalogue.series(notice.series)), withdraws="")
+    if notice.kind is NoticeKind.ASSIGN:
+        return replace(notice, account="")
+    require_label("account", notice.account)
+    return notice
+
+
+def _admit_withdrawal(notice: Notice, state: State) -> Notice:
+    """One with no account takes back an assign notice, which has none either."""
+    target = state.answers.get((notice.account, notice.withdraws))
+    if target is None or target.notice.kind is NoticeKind.WITHDRAW:
+        whose = f"{quoted(notice.account)} has no" if notice.account else "no account is named, and there is no assign"
+        raise InputError(f"withdraws: {whose} notice {quoted(notice.withdraws)} to withdraw")
+    series, quantity = target.notice.series, target.notice.quantity
+    if notice.series not in ("", series) or notice.quantity not in (0, quantity):
+        raise InputError(
+            f"withdraws: notice {quoted(notice.withdraws)} is for {quantity:,} {series}, and is only withdrawn whole"
+        )
+    return replace(notice, series=series, quantity=quantity)
 
 
 class _Hearing:
@@ -93,30 +92,48 @@ class _Hearing:
         self._dates = dates
         self._state = state
         self._at = at
-        self._today = chicago_date(at)
+        self._today = covered(chicago_date(at))
+        # A notice with no account is the Clearing House's assignment, or takes one back.
+        self._rule = dates.exercise.rule if notice.account else dates.assignment_on(self._today).rule
 
-    def hear(self) -> tuple[date, tuple[Closed, ...]]:
-        """The day whose processing carries the notice out, and what it withdraws."""
-        notice, dates = self._notice, self._dates
-        if notice.kind is NoticeKind.ASSIGN:
-            return self._day_of_assignment(), ()
-        if not dates.calendar.is_business_day(self._today):
-            raise _Refusal(f"{self._today} is not a business day")
+    def hear(self) -> Ruling:
+        """Raises _Refusal if the rules bar the notice."""
+        notice = self._notice
         if notice.kind is NoticeKind.WITHDRAW:
-            target = self._state.answers[notice.account, notice.withdraws]
-            if not target.standing:
-                raise _Refusal(f"notice {quoted(notice.withdraws)} no longer stands")
-            self._require_in_time(target.day)
-            return target.day, (Closed((target.key,)),)
-        if notice.kind is NoticeKind.ABANDON:
-            if not dates.exercise.contrary_instructions:
-                raise _Refusal(f"{dates.contract.contract} allows no contrary instruction")
-            day = dates.expiry_day
+            return self._withdraw(self._state.answers[notice.account, notice.withdraws])
+        if notice.kind is NoticeKind.ASSIGN:
+            day, rule = self._day_of_assignment(), self._rule
         else:
-            day = self._day_of_exercise()
-        self._require_in_time(day)
-        self._require_free_long()
-        return day, ()
+            day = self._day_of_exercise() if notice.kind is NoticeKind.EXERCISE else self._day_of_abandonment()
+            rule = self._require_in_time(day)
+            self._require_free_long()
+        receipt = Receipt(Status.APPLIED, f"to be processed from {spoken(self._dates.processing(day))}", rule)
+        return Ruling(receipt, (Answer(notice, receipt, day, standing=True),))
+
+    def refuse(self, refusal: _Refusal) -> Ruling:
+        notice = self._notice
+        receipt = Receipt(Status.REFUSED, refusal.detail, refusal.rule or self._rule)
+        outcome = Outcome(
+            kind=OutcomeKind.REFUSED,
+            time=self._at,
+            day=self._today,
+            account=notice.account,
+            series=notice.series,
+            quantity=notice.quantity,
+            rule=receipt.rule,
+            detail=f"{notice.kind}: {receipt.detail}",
+            reference=notice.id,
+        )
+        return Ruling(receipt, (Answer(notice, receipt, self._today),), (outcome,))
+
+    def _withdraw(self, target: Answer) -> Ruling:
+        if not target.standing:
+            raise _Refusal(f"notice {quoted(target.notice.id)} no longer stands")
+        # An abandonment follows the expiry if that moves, as it does when the future fails to open (18A01.I).
+        day = self._dates.expiry_day if target.notice.kind is NoticeKind.ABANDON else target.day
+        rule = self._rule if target.notice.kind is NoticeKind.ASSIGN else self._require_in_time(day)
+        receipt = Receipt(Status.APPLIED, "withdrawn", rule)
+        return Ruling(receipt, (Answer(self._notice, receipt, day), Closed((target.key,))))
 
     def _day_of_exercise(self) -> date:
         dates = self._dates
@@ -125,21 +142,29 @@ class _Hearing:
             raise _Refusal(f"the last day to exercise {dates.contract.contract} was {last}")
         return self._today
 
+    def _day_of_abandonment(self) -> date:
+        if not self._dates.exercise.contrary_instructions:
+            raise _Refusal(f"{self._dates.contract.contract} allows no contrary instruction")
+        return self._dates.expiry_day
+
     def _day_of_assignment(self) -> date:
-        dates, rule = self._dates, self._dates.assignment_on(self._today).rule
+        dates = self._dates
         if not dates.is_member:
-            raise _Refusal("this book is the whole market and makes its own assignments", rule)
+            raise _Refusal("this book is the whole market and makes its own assignments")
         day = self._notice.day or min(dates.calendar.on_or_before(self._today), dates.expiry_day)
         if day > min(self._today, dates.expiry_day) or not dates.calendar.is_business_day(day):
-            raise _Refusal(f"no exercise of {dates.contract.contract} can have been accepted on {day}", rule)
+            raise _Refusal(f"no exercise of {dates.contract.contract} can have been accepted on {day}")
         return day
 
-    def _require_in_time(self, day: date) -> None:
+    def _require_in_time(self, day: date) -> str:
+        """For that day's processing. Returns the rule that lets the notice in."""
         dates, at = self._dates, self._at
+        if not dates.calendar.is_business_day(self._today):
+            raise _Refusal(f"{self._today} is not a business day")
         if not dates.exercise.contrary_instructions and at >= dates.contract.last_trade:
             raise _Refusal(f"no notice is allowed after trading ends, {spoken(dates.contract.last_trade)}")
         if at <= dates.notice(day):
-            return
+            return self._rule
         late = f"the deadline was {spoken(dates.notice(day))}"
         corrections = dates.terms_on(day).corrections
         if self._notice.ground is None:
@@ -150,14 +175,11 @@ class _Hearing:
             raise _Refusal(
                 f"corrections ended when processing began, {spoken(dates.processing(day))}", corrections.rule
             )
+        return corrections.rule
 
     def _require_free_long(self) -> None:
-        notice = self._notice
-        long = max(self._state.positions.get(notice.account, notice.series).quantity, 0)
-        standing = self._state.standing_in(notice.series).items()
-        free = max(
-            long - sum(each.notice.quantity for (account, _), each in standing if account == notice.account),
-            0,
-        )
+        notice, state = self._notice, self._state
+        long = state.positions.get(notice.account, notice.series).quantity
+        free = max(long - state.under_notice(notice.account, notice.series), 0)
         if notice.quantity > free:
             raise _Refusal(f"quantity {notice.quantity:,} is more than the free long position of {free:,}")

@@ -28,8 +28,9 @@ class Positions:
         holdings = self._holdings.get(instrument, {})
         return {account: quantity for account in sorted(holdings) if (quantity := holdings[account].quantity)}
 
-    def instruments(self) -> list[str]:
-        return list(self._holdings)
+    def held_long(self, contract: str) -> list[str]:
+        """The series of an option contract in which some account is long."""
+        return [series for series, (longs, _) in self.open.get(contract, {}).items() if longs]
 
     def count(self, account: str, instrument: str, quantity: int, time: datetime) -> bool:
         """Take a snapshot, unless the position has changed since."""

@@ -10,10 +10,10 @@ from msgspec import Struct
 
 from tickgate.rules.catalogue import Catalogue
 from tickgate.rules.commands import EventKind
-from tickgate.rules.deadlines import deadlines
+from tickgate.rules.deadlines import Deadlines, deadlines
 from tickgate.rules.decimals import dollars, nanos
 from tickgate.rules.errors import InputError, field
-from tickgate.rules.exercise import SeriesDay
+from tickgate.rules.exercise import SeriesDay, settlement_for
 from tickgate.rules.instruments import is_call, parse_contract, product_of, strike_of
 from tickgate.rules.outcomes import OutcomeKind
 from tickgate.rules.state import State
@@ -40,19 +40,27 @@ class PreviewRow(Struct, frozen=True, kw_only=True):
 def preview(
     catalogue: Catalogue, state: State, contract: str, price: str, near_ticks: int, at: datetime
 ) -> Iterator[PreviewRow]:
-    """With no price, the future's last settlement. Raises InputError at once, before any row."""
+    """Raises InputError at once, before any row."""
     with field("contract"):
         dates = deadlines(catalogue.rulebook, str(parse_contract(contract)))
     future = catalogue.underlying(dates.contract)
-    settlements = catalogue.market.daily(EventKind.SETTLE, future)
     with field("price"):
-        if not price and not settlements:
-            raise InputError(f"{future} has no settlement yet, so give one")
-        price = catalogue.future_price(product_of(future), price or settlements[max(settlements)].value, dates.last_day)
+        price = catalogue.future_price(product_of(future), price or _best_price(catalogue, dates), dates.last_day)
     near = near_ticks * nanos(dates.terms_on(dates.last_day).tick.size)
     held = sorted(state.positions.open.get(str(dates.contract.contract), ()), key=lambda name: (strike_of(name), name))
     days = ((series, SeriesDay(state, series, dates, future, dates.expiry_day, price, at)) for series in held)
     return (row for series, day in days for row in _rows(series, day, future, price, near, dates.is_member))
+
+
+def _best_price(catalogue: Catalogue, dates: Deadlines) -> str:
+    """The price that expiry will be judged on, or until that is known the future's last settlement."""
+    if price := settlement_for(catalogue, dates, dates.expiry_day):
+        return price
+    future = catalogue.underlying(dates.contract)
+    settlements = catalogue.market.daily(EventKind.SETTLE, future)
+    if not settlements:
+        raise InputError(f"{future} has no settlement yet, so give one")
+    return settlements[max(settlements)].value
 
 
 def _rows(series: str, day: SeriesDay, future: str, price: str, near: int, is_member: bool) -> Iterator[PreviewRow]:

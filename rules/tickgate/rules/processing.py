@@ -11,9 +11,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from tickgate.rules.catalogue import Catalogue
-from tickgate.rules.commands import EventKind
 from tickgate.rules.deadlines import Deadlines, deadlines
-from tickgate.rules.exercise import SeriesDay, lapse
+from tickgate.rules.exercise import SeriesDay, lapse, settlement_for
 from tickgate.rules.outcomes import Outcome
 from tickgate.rules.records import Change, Record
 from tickgate.rules.state import State
@@ -64,18 +63,11 @@ class Processing:
             if task.due > at:
                 break
             dates, ready = self._dates(task.contract), self._is_ready(task)
-            due = dates.assignment(task.day) if task.day <= dates.expiry_day else None
+            due = None if self._is_lapse(task) else dates.assignment(task.day)
             overdue = due is not None and at > due
             if overdue or not ready:
-                holds.append(
-                    Hold(
-                        task.contract,
-                        task.day,
-                        task.due,
-                        "processing" if ready else self._needs(task),
-                        overdue,
-                    )
-                )
+                needs = "processing" if ready else self._needs(task)
+                holds.append(Hold(task.contract, task.day, task.due, needs, overdue))
         return holds
 
     def step(self, at: datetime, new_seed: Callable[[], str]) -> Change:
@@ -83,7 +75,8 @@ class Processing:
         task = self._next(at)
         if task is None:
             return Change(at)
-        dates, settlement = self._dates(task.contract), self._settlement(task)
+        dates = self._dates(task.contract)
+        settlement = None if self._is_lapse(task) else self._settlement(task)
         future = self._catalogue.underlying(dates.contract)
         records: list[Record] = []
         outcomes: list[Outcome] = []
@@ -92,8 +85,8 @@ class Processing:
                 outcomes += lapse(self._state, series, dates, at)
             else:
                 decided = SeriesDay(self._state, series, dates, future, task.day, settlement, at).decide(new_seed)
-                records += decided[0]
-                outcomes += decided[1]
+                records += decided.records
+                outcomes += decided.outcomes
             if len(outcomes) >= _OUTCOMES_IN_A_STEP:
                 break
         return Change(at, tuple(records), numbered(outcomes, self._state.outcomes))
@@ -117,9 +110,7 @@ class Processing:
 
     def _task(self, contract: str) -> _Task:
         dates = self._dates(contract)
-        standing = self._state.standing.get(contract, {}).values()
-        days = (each.day for notices in standing for each in notices.values() if each.is_for(each.day))
-        day = min([*days, dates.expiry_day])
+        day = min([*self._state.notice_days(contract), dates.expiry_day])
         if dates.is_member and not self._series_for(contract, day):
             day = dates.closing_day
         return _Task(dates.processing(day), contract, day)
@@ -130,31 +121,22 @@ class Processing:
         if day < dates.expiry_day:
             return {name for name, notices in standing.items() if any(each.is_for(day) for each in notices.values())}
         if dates.is_member and day == dates.expiry_day:
-            return {*standing, *(name for name, (longs, _) in held.items() if longs)}
+            return {*standing, *self._state.positions.held_long(contract)}
         return {*standing, *held}
 
+    def _is_lapse(self, task: _Task) -> bool:
+        """The end of a member's unassigned shorts, which needs no price."""
+        return task.day > self._dates(task.contract).expiry_day
+
     def _is_ready(self, task: _Task) -> bool:
-        return task.day > self._dates(task.contract).expiry_day or self._settlement(task) is not None
+        return self._is_lapse(task) or self._settlement(task) is not None
 
     def _settlement(self, task: _Task) -> str | None:
-        """The price that the day needs, and never another day's."""
-        dates, market = self._dates(task.contract), self._catalogue.market
-        future = self._catalogue.underlying(dates.contract)
-        if task.day > dates.expiry_day:
-            return None
-        price = market.daily(EventKind.SETTLE, future).get(task.day)
-        if self._takes_final(task) and (task.day == dates.expiry_day or price is None):
-            finals = market.daily(EventKind.FINAL, future)
-            price = finals[max(finals)] if finals and max(finals) >= dates.last_day else None
-        return price.value if price else None
-
-    def _takes_final(self, task: _Task) -> bool:
-        dates = self._dates(task.contract)
-        return dates.exercise.judged_on == "final" and task.day >= dates.last_day
+        return settlement_for(self._catalogue, self._dates(task.contract), task.day)
 
     def _needs(self, task: _Task) -> str:
         dates = self._dates(task.contract)
         future = self._catalogue.underlying(dates.contract)
-        if self._takes_final(task) and task.day == dates.expiry_day:
+        if dates.exercise.judged_on == "final" and task.day == dates.expiry_day:
             return f"the final settlement of {future}"
         return f"the settlement of {future} for {task.day}"

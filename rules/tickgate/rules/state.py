@@ -1,7 +1,9 @@
 """Everything that the journal rebuilds. Applying a change consults no rule, so no rulebook can rewrite history."""
 
+from collections import Counter
 from collections.abc import Callable
-from datetime import datetime
+from datetime import date, datetime
+from typing import TypeVar
 
 from msgspec.structs import replace
 
@@ -13,6 +15,8 @@ from tickgate.rules.positions import OnMove, Positions
 from tickgate.rules.records import Answer, Change, Closed, FillSeen, Holding, NoticeKey, Record, Totals
 from tickgate.rules.times import LONG_AGO
 
+K = TypeVar("K")
+
 _MONTHS_REMEMBERED = 2
 
 
@@ -20,6 +24,12 @@ def horizon(at: datetime) -> str:
     """Fills, flat positions and series data are forgotten for contract months before this one."""
     year, month = divmod(at.year * 12 + at.month - 1 - _MONTHS_REMEMBERED, 12)
     return f"{year:04}-{month + 1:02}"
+
+
+def _add(counts: Counter[K], key: K, change: int) -> None:
+    counts[key] += change
+    if not counts[key]:
+        del counts[key]
 
 
 class State:
@@ -31,6 +41,9 @@ class State:
         self.answers: dict[NoticeKey, Answer] = {}
         # Notices that wait to be carried out, by contract and series, in order of arrival.
         self.standing: dict[str, dict[str, dict[NoticeKey, Answer]]] = {}
+        # Totals of those, so that a notice or a fill costs the same however many notices stand.
+        self._under_notice: Counter[tuple[str, str]] = Counter()
+        self._notices_due: Counter[tuple[str, date]] = Counter()
         self.outcomes = 0
         self.time = LONG_AGO
 
@@ -75,6 +88,14 @@ class State:
     def standing_in(self, series: str) -> dict[NoticeKey, Answer]:
         return self.standing.get(contract_of(series), {}).get(series, {})
 
+    def under_notice(self, account: str, series: str) -> int:
+        """The contracts that an account's standing notices speak for."""
+        return self._under_notice[account, series]
+
+    def notice_days(self, contract: str) -> list[date]:
+        """The days whose processing has an exercise or assign notice to carry out."""
+        return [day for name, day in self._notices_due if name == contract]
+
     def _apply(self, record: Record) -> bool:
         match record:
             case Position():
@@ -98,11 +119,7 @@ class State:
                 for key in record.notices:
                     self._close(key)
             case Totals():
-                self.outcomes, self.time, self.market.latest = (
-                    record.outcomes,
-                    record.time,
-                    record.latest_event,
-                )
+                self.outcomes, self.time, self.market.latest = record.outcomes, record.time, record.latest_event
         return True
 
     def _answer(self, answer: Answer) -> None:
@@ -110,6 +127,7 @@ class State:
         if answer.standing:
             series = answer.notice.series
             self.standing.setdefault(contract_of(series), {}).setdefault(series, {})[answer.key] = answer
+            self._tally(answer, +1)
 
     def _close(self, key: NoticeKey) -> None:
         answer = self.answers[key] = replace(self.answers[key], standing=False)
@@ -120,6 +138,13 @@ class State:
             del by_series[series]
         if not by_series:
             del self.standing[contract_of(series)]
+        self._tally(answer, -1)
+
+    def _tally(self, answer: Answer, sign: int) -> None:
+        notice = answer.notice
+        _add(self._under_notice, (notice.account, notice.series), sign * notice.quantity)
+        if answer.is_for(answer.day):
+            _add(self._notices_due, (contract_of(notice.series), answer.day), sign)
 
     def _forget(self) -> None:
         """Once a month, so that memory follows the live contracts and not the server's age."""

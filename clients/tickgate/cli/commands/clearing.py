@@ -22,6 +22,7 @@ from tickgate.cli.output import Output, note
 from tickgate.cli.replay import Origin, books_options
 from tickgate.cli.reports import print_outcomes
 from tickgate.rules import OutcomeKind, PreviewRow, assign
+from tickgate.rules.instruments import product_of
 
 
 @click.command()
@@ -53,7 +54,9 @@ async def outcomes(
     async with origin.client(until) as client:
         found = client.outcomes(after, accounts=accounts, products=products, follow=follow)
         counts = await print_outcomes(found, style, at_once=follow)
-        holds = (await client.status()).holds
+        holds = [
+            hold for hold in (await client.status()).holds if not products or product_of(hold.contract) in products
+        ]
     for hold in holds:
         note(f"Held: {describe_hold(hold)}")
     if not counts:
@@ -88,7 +91,9 @@ async def positions(
 
 @click.command()
 @click.argument("contract")
-@click.option("--price", default="", help="The future's price. Default: its last settlement.")
+@click.option(
+    "--price", default="", help="The future's price. Default: the one for expiry, or else its last settlement."
+)
 @click.option(
     "--near", type=click.IntRange(0, 2**31), default=4, metavar="TICKS", help="What is near a strike. Default: 4."
 )

@@ -19,11 +19,12 @@ _sending = together(
     server_options,
     format_option,
 )
-_from_a_holder = together(
-    click.option("--account", required=True, help="The account that holds the options."),
+_correcting = together(
     click.option("--ground", type=click.Choice([each.value for each in Ground]), help="Makes it a correction."),
     click.option("--approver", default="", help="Who approves a correction, on a server without access control."),
-    _sending,
+)
+_from_a_holder = together(
+    click.option("--account", required=True, help="The account that holds the options."), _correcting, _sending
 )
 
 
@@ -71,10 +72,12 @@ async def abandon(**arguments: Any) -> int:
 
 @click.command()
 @click.argument("withdraws", metavar="NOTICE_ID")
-@_from_a_holder
+@click.option("--account", default="", help="The account that gave the notice. An assign notice has none.")
+@_correcting
+@_sending
 @asynchronous
 async def withdraw(**arguments: Any) -> int:
-    """Take back a notice to exercise or abandon.
+    """Take back a notice, whole, before it is carried out.
 
     \b
       tickgate withdraw ab-1 --account A1
@@ -84,7 +87,7 @@ async def withdraw(**arguments: Any) -> int:
 
 @click.command()
 @_contracts
-@click.option("--day", type=click.DateTime(["%Y-%m-%d"]), help="When the exercise was accepted. Default: today.")
+@click.option("--day", type=click.DateTime(["%Y-%m-%d"]), help="The day of exercise. Default: the latest business day.")
 @_sending
 @asynchronous
 async def assign(day: datetime | None, **arguments: Any) -> int:

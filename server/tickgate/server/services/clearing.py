@@ -130,7 +130,7 @@ class ClearingService:
         return await self._ledger.journal.read(partial(_draw, request.outcome))
 
     async def _notice(self, notice: Notice, identity: Identity, validate_only: bool) -> OneReceipt:
-        if notice.kind == NoticeKind.ASSIGN:
+        if notice.kind == NoticeKind.ASSIGN or not notice.account:
             identity.require_all_accounts()
         else:
             identity.require_account(notice.account)
