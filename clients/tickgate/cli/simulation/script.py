@@ -20,7 +20,7 @@ from tickgate.rules.commands import Command
 from tickgate.rules.deadlines import deadlines
 from tickgate.rules.decimals import plain
 from tickgate.rules.expiry import ContractTerms, contract_terms
-from tickgate.rules.instruments import product_of
+from tickgate.rules.instruments import contract_of, is_series, product_of
 from tickgate.rules.times import DAY, chicago, chicago_date
 
 Cue = tuple[datetime, Command]
@@ -44,13 +44,21 @@ class Script:
     def between(self, after: datetime, until: datetime) -> Iterator[Command]:
         day = chicago_date(after)
         while day <= chicago_date(until):
-            yield from (command for at, command in self._cues(day) if after < at <= until)
+            due = (command for at, command in self._cues(day) if after < at <= until)
+            yield from (command for command in due if not self._is_moot(command, until))
             day += DAY
 
     def release(self, hold: Hold) -> list[Event]:
         """The prices of a day that passed while no simulator was running."""
         market = self._markets.get(product_of(hold.contract))
         return list(_settle_future(market, contract_terms(market.rulebook, hold.contract), hold.day)) if market else []
+
+    def _is_moot(self, command: Command, now: datetime) -> bool:
+        """A server takes no position in a contract that has expired."""
+        if not (isinstance(command, Position) and is_series(command.instrument)):
+            return False
+        market = self._markets[product_of(command.instrument)]
+        return contract_terms(market.rulebook, contract_of(command.instrument)).last_trade <= now
 
     def _cues(self, day: date) -> list[Cue]:
         if self._today[0] != day:
