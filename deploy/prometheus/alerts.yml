@@ -1,0 +1,189 @@
+# `page` should wake someone, and `ticket` can wait for the morning. docs/monitoring.md has a runbook entry for each.
+groups:
+  - name: tickgate-serving
+    rules:
+      - alert: TickgateDown
+        expr: up{job="tickgate"} == 0 or absent(up{job="tickgate"})
+        for: 30s
+        labels: {severity: page}
+        annotations:
+          summary: '{{ or $labels.instance "Every server" }} cannot be scraped.'
+          runbook: docs/monitoring.md#tickgatedown
+
+      - alert: TickgateFailingClosed
+        expr: tickgate_ready == 0
+        for: 15s
+        labels: {severity: page}
+        annotations:
+          summary: '{{ $labels.instance }} is rejecting every order.'
+          runbook: docs/monitoring.md#tickgatefailingclosed
+
+      - alert: TickgateAllOrdersKilled
+        expr: max by (job) (tickgate_kill_switches{scope="everything"}) > 0
+        labels: {severity: page}
+        annotations:
+          summary: The kill switch for everything is on.
+          runbook: docs/monitoring.md#tickgateallorderskilled
+
+      - alert: TickgateOrdersLackMarketData
+        expr: >-
+          sum by (job, product) (rate(tickgate_verdicts_total{reason=~"NO_MARKET_DATA|STALE_MARKET_DATA"}[2m]))
+          / sum by (job, product) (rate(tickgate_verdicts_total[2m])) > 0.05
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: Orders for {{ $labels.product }} are rejected for lack of market data.
+          runbook: docs/monitoring.md#tickgateorderslackmarketdata
+
+      - alert: TickgateManyRejections
+        expr: >-
+          sum by (job) (rate(tickgate_verdicts_total{reason!~"ACCEPTED|MARKET_CLOSED|HALTED|UNDERLYING_AT_LIMIT"}[5m]))
+          / sum by (job) (rate(tickgate_verdicts_total[5m])) > 0.5
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: Most orders are rejected, and not for hours, halts or limits.
+          runbook: docs/monitoring.md#tickgatemanyrejections
+
+      - alert: TickgateSlowChecks
+        expr: histogram_quantile(0.99, rate(tickgate_check_duration_seconds_bucket[5m])) > 0.025
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: '{{ $labels.instance }} takes over 25 ms for one batch in a hundred.'
+          runbook: docs/monitoring.md#tickgateslowchecks
+
+      - alert: TickgateThrottling
+        expr: rate(tickgate_paced_messages_total[5m]) > 1
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: '{{ $labels.instance }} is holding back {{ $labels.service }} messages.'
+          runbook: docs/monitoring.md#tickgatethrottling
+
+      - alert: TickgateInternalErrors
+        expr: increase(tickgate_refused_calls_total{code="INTERNAL"}[10m]) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: Calls to {{ $labels.instance }} failed inside the server.
+          runbook: docs/monitoring.md#tickgateinternalerrors
+
+      - alert: TickgateCallersRefused
+        expr: increase(tickgate_refused_calls_total{code=~"UNAUTHENTICATED|PERMISSION_DENIED"}[5m]) > 5
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: '{{ $labels.instance }} keeps refusing calls as {{ $labels.code }}.'
+          runbook: docs/monitoring.md#tickgatecallersrefused
+
+  - name: tickgate-market
+    rules:
+      - alert: TickgateFeedStale
+        expr: >-
+          tickgate_clock_timestamp_seconds - tickgate_feed_heartbeat_timestamp_seconds
+          > (tickgate_feed_timeout_seconds > 0)
+        for: 15s
+        labels: {severity: page}
+        annotations:
+          summary: '{{ $labels.instance }} has no fresh heartbeat from the feed.'
+          runbook: docs/monitoring.md#tickgatefeedstale
+
+      - alert: TickgateSettlementOverdue
+        expr: max by (job, product) (tickgate_settlement_overdue) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: The future of {{ $labels.product }} lacks the last business day's settlement.
+          runbook: docs/monitoring.md#tickgatesettlementoverdue
+
+      - alert: TickgateInvalidEvents
+        expr: sum by (job, kind) (increase(tickgate_market_events_total{status="invalid"}[10m])) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: The feed sent {{ $labels.kind }} events that could not be used.
+          runbook: docs/monitoring.md#tickgateinvalidevents
+
+      - alert: TickgateSimulatedClock
+        expr: tickgate_clock_simulated == 1
+        labels: {severity: ticket}
+        annotations:
+          summary: '{{ $labels.instance }} is on a simulated clock.'
+          runbook: docs/monitoring.md#tickgatesimulatedclock
+
+      - alert: TickgateClockSkew
+        expr: >-
+          abs(tickgate_clock_timestamp_seconds - timestamp(tickgate_clock_timestamp_seconds)) > 3
+          and tickgate_clock_simulated == 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: The clock of {{ $labels.instance }} is over 3 seconds from Prometheus's.
+          runbook: docs/monitoring.md#tickgateclockskew
+
+  - name: tickgate-clearing
+    rules:
+      - alert: TickgateExpiryHeld
+        expr: max by (job, product) (tickgate_exercise_holds) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: Exercise of {{ $labels.product }} waits for a settlement.
+          runbook: docs/monitoring.md#tickgateexpiryheld
+
+      - alert: TickgateAssignmentsLate
+        expr: >-
+          max by (job, product) (tickgate_exercise_holds_overdue) > 0
+          or max by (job, product) (increase(tickgate_late_assignments_total[30m])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: Assignments of {{ $labels.product }} have missed their deadline.
+          runbook: docs/monitoring.md#tickgateassignmentslate
+
+      - alert: TickgateSubscriberBehind
+        expr: tickgate_subscriber_lag_outcomes > 0
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: A subscriber to {{ $labels.instance }} is not keeping up with outcomes.
+          runbook: docs/monitoring.md#tickgatesubscriberbehind
+
+  - name: tickgate-storage
+    rules:
+      - alert: TickgateJournalFailing
+        expr: increase(tickgate_journal_failures_total[5m]) > 0
+        labels: {severity: page}
+        annotations:
+          summary: '{{ $labels.instance }} could not write to the journal.'
+          runbook: docs/monitoring.md#tickgatejournalfailing
+
+      - alert: TickgateDecisionLogFailing
+        expr: tickgate_decision_log_healthy == 0 or increase(tickgate_decision_log_failures_total[5m]) > 0
+        labels: {severity: page}
+        annotations:
+          summary: '{{ $labels.instance }} cannot keep its decision log.'
+          runbook: docs/monitoring.md#tickgatedecisionlogfailing
+
+      - alert: TickgateReplicaBehind
+        expr: tickgate_replica_current == 0 or tickgate_replica_lag_entries > 100
+        for: 30s
+        labels: {severity: page}
+        annotations:
+          summary: '{{ $labels.instance }} is not current with the journal.'
+          runbook: docs/monitoring.md#tickgatereplicabehind
+
+      - alert: TickgateRulebooksDiffer
+        expr: >-
+          count by (job) (count by (job, version) (tickgate_rulebook_info)) > 1
+          or max by (job) (tickgate_replica_rulebook_conflict) > 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: The replicas have different rulebooks.
+          runbook: docs/monitoring.md#tickgaterulebooksdiffer
+
+      - alert: TickgateReloadFailed
+        expr: tickgate_rulebook_reload_failed == 1
+        labels: {severity: ticket}
+        annotations:
+          summary: '{{ $labels.instance }} could not reload its overlays.'
+          runbook: docs/monitoring.md#tickgatereloadfailed
