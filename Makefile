@@ -16,6 +16,7 @@ lint: .venv/.developer  ## Check style, types, imports and the schemas
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	MYPYPATH=deploy/grafana $(BIN)/mypy deploy/healthcheck.py deploy/grafana/*.py
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
 	$(BIN)/buf breaking proto --against proto/baseline.binpb
