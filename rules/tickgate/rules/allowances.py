@@ -13,7 +13,7 @@ from tickgate.rules.orders import MAX_QUANTITY
 
 Kills = dict[tuple[Scope, str], KillSwitch]
 
-_MOST_ACCOUNTS = 50_000
+_MOST_ACCOUNTS = 30_000
 
 
 class Allowance(Struct, frozen=True, gc=False):

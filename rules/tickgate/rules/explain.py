@@ -67,7 +67,7 @@ def _rule_passes(
         detail = "does not apply in regular hours" if contract.phase.is_regular else "the future is not at a limit"
         yield Check.UNDERLYING_LIMIT, detail, terms.halts
     if found.quote and found.quote.amount is not None:
-        yield Check.TICK, f"{usd(found.quote.amount)} is {contract.grid.describe()}", terms.tick
+        yield Check.TICK, f"{usd(found.quote.amount)} is {contract.grid.description}", terms.tick
     elif terms.volatility:
         yield Check.TICK, f"a multiple of {terms.volatility.size}%", terms.volatility
     yield Check.STRIKE, "listed", strikes.rule(contract.contract, contract.trade_date)

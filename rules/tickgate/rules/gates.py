@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime
+from sys import intern
 
 from tickgate.rules import halts
 from tickgate.rules.bands import PremiumLimit, premium_limit
@@ -165,12 +166,13 @@ class Gates:
             self._strangers[text] = series
             return series
         contract, name = self._contract(series), str(series)
-        gate = contract.series.get(name) or Gate(text if text == name else name, contract)
+        gate = contract.series.get(name) or Gate(name, contract)
         self._refresh(gate)
         if any(finding.check is Check.STRIKE for finding in gate.findings):
             self._strangers[text] = gate
         else:
-            self.by_text[text] = contract.series[gate.name] = gate
+            gate.name = intern(name)  # the market holds this text already
+            self.by_text[gate.name if text == name else text] = contract.series[gate.name] = gate
         return gate
 
     def _identify(self, text: str) -> Series | Finding:

@@ -7,6 +7,7 @@ from nothing to a whole future, and a limit looks at the worse end.
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date
+from sys import intern
 
 from msgspec import Struct
 
@@ -33,7 +34,7 @@ def _size(span: Span) -> int:
     return max(span[1], -span[0])
 
 
-class _Stake(Struct):
+class _Stake(Struct, gc=False):
     """One instrument: the future that it counts as, by how much, and each holder's net position."""
 
     future: str
@@ -94,7 +95,7 @@ class Exposures:
         if not is_series(instrument):
             return _Stake(instrument, product_of(instrument), (NANO, NANO), {})
         future = self._catalogue.underlying(contract_terms(self._catalogue.rulebook, contract_of(instrument)))
-        return _Stake(future, product_of(future), self._delta(instrument), {})
+        return _Stake(intern(future), intern(product_of(future)), self._delta(instrument), {})
 
     def _delta(self, series: str) -> Span:
         if published := self._catalogue.market.deltas.get(series):

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
-from typing import TypeVar
+from functools import lru_cache
+from sys import intern
+from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
@@ -16,6 +18,12 @@ K = TypeVar("K")
 # Today's settlement arrives while yesterday's still sets the premium limit. One more allows for a holiday's.
 _SETTLEMENTS_KEPT = 3
 _PER_DAY = (EventKind.SETTLE, EventKind.FINAL, EventKind.HIGH, EventKind.LOW, EventKind.REFERENCE)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _shared(value: Any) -> Any:
+    """One object for equal values. A day's events have few different ones, and copies would be a third of memory."""
+    return value
 
 
 def when(event: Event) -> datetime:
@@ -57,7 +65,8 @@ class Market:
     def apply(self, event: Event) -> bool:
         """False if something newer stays in force."""
         self.latest = max(self.latest, when(event))
-        kind, name = event.kind, event.instrument
+        kind, name = _shared(event.kind), intern(event.instrument)
+        event = replace(event, kind=kind, instrument=name, value=_shared(event.value), time=_shared(event.time))
         if kind in _PER_DAY and not is_series(name):
             return _keep_newer(self._daily.setdefault((kind, name), {}), chicago_date(when(event)), event)
         if kind in self._current:

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from sys import intern
+
+from msgspec.structs import replace
 
 from tickgate.rules.instruments import contract_of, is_series
 from tickgate.rules.records import Holding
@@ -51,10 +54,10 @@ class Positions:
         self.put(Holding(account, instrument, known.quantity + change, known.counted, max(known.changed, time)))
 
     def put(self, holding: Holding) -> None:
-        account, instrument, after = holding.account, holding.instrument, holding.quantity
+        account, instrument, after = intern(holding.account), intern(holding.instrument), holding.quantity
         holdings = self._holdings.setdefault(instrument, {})
         before = holdings[account].quantity if account in holdings else 0
-        holdings[account] = holding
+        holdings[account] = replace(holding, account=account, instrument=instrument)
         if after != before:
             if after * before <= 0 and is_series(instrument):
                 self._count_sides(instrument, before, after)

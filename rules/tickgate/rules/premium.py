@@ -17,6 +17,7 @@ from tickgate.rules.verdicts import Check, Finding, Reason, Verdict
 
 DOLLAR = NANO * NANO
 _MOST_REMEMBERED = 16_384
+_MOST_OFF_GRID = 2048
 _CABINET = re.compile(r"CAB([0-9]{0,9})")
 
 
@@ -68,6 +69,7 @@ class Grid:
         # Premiums seen before, by their text. The hot path reads `valid`.
         self.valid: dict[str, tuple[int, Verdict]] = {}
         self._quotes: dict[str, Quote] = {}
+        self.description = self._describe()
 
     def read(self, text: str) -> Quote:
         """Raises InputError if the text is not a premium of this product, on the grid or off it."""
@@ -75,7 +77,9 @@ class Grid:
         if quote is None:
             require_readable(text)
             quote = self._judge(_word(text))
-            if len(self._quotes) >= _MOST_REMEMBERED:
+            if len(self._quotes) - len(self.valid) >= _MOST_OFF_GRID:
+                self._quotes = {known: self._quotes[known] for known in self.valid}
+            if len(self.valid) >= _MOST_REMEMBERED:
                 self._quotes.clear()
                 self.valid.clear()
             self._quotes[text] = quote
@@ -113,7 +117,7 @@ class Grid:
             return "{}'{:02}".format(*divmod(price * fraction // NANO, fraction))
         return scaled(price)
 
-    def describe(self) -> str:
+    def _describe(self) -> str:
         tick = f"a multiple of {self.spell(self.tick)} ({usd(self.tick)})"
         return f"{tick} or {self._describe_cabinets()}" if self.cabinets else tick
 
@@ -133,7 +137,7 @@ class Grid:
         amount = exact.numerator if exact.denominator == 1 else exact
         if amount % self.tick == 0 or amount in self.cabinets:
             return self._quote(amount, None)
-        detail = f"premium {word} ({usd(amount)}) is not {self.describe()}"
+        detail = f"premium {word} ({usd(amount)}) is not {self.description}"
         return self._quote(amount, _off_tick(detail, self._terms.tick, self._nearest(amount)))
 
     def _judge_cabinet(self, word: str, amount: int) -> Quote:
