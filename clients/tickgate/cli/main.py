@@ -25,6 +25,7 @@ _COMMANDS = {
         **dict.fromkeys(("kill", "reload", "backup"), "admin"),
         **dict.fromkeys(("decisions", "whatif"), "audit"),
         **dict.fromkeys(("credentials", "proto"), "setup"),
+        "migrate": "migrate",
         "bench": "bench",
     },
 }

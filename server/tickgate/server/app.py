@@ -25,6 +25,7 @@ from tickgate.server.decisions.log import DecisionLog
 from tickgate.server.health import Health
 from tickgate.server.journal.entries import JournalError
 from tickgate.server.journal.local import Journal
+from tickgate.server.journal.shared import SharedJournal
 from tickgate.server.ledger import Ledger
 from tickgate.server.metrics import Metrics
 from tickgate.server.pacing import Lanes
@@ -40,7 +41,7 @@ from tickgate.wire.addresses import split_address, with_port
 log = logging.getLogger(__name__)
 
 _TICK = 0.1
-_RETRY = 5.0
+_RETRY = 2.0
 ORDERS, MARKET, CLEARING, ADMIN = SERVICES = [
     next(iter(module.DESCRIPTOR.services_by_name.values()))
     for module in (orders_pb2, market_pb2, clearing_pb2, admin_pb2)
@@ -67,7 +68,7 @@ async def running(config: Config, clock: Clock | None = None, *, durable: bool =
     credentials = listening.tls_credentials(config)
     counters, broken = Counters(), asyncio.Event()
     async with AsyncExitStack() as stack:  # taken apart from the bottom up
-        ledger = await _open_ledger(stack, config, clock, counters, durable)
+        ledger = await _open_ledger(stack, config, clock, counters, broken, durable)
         decisions = None if config.decision_log == "off" else DecisionLog(config, counters)
         if decisions is not None:
             stack.push_async_callback(decisions.close)
@@ -79,10 +80,11 @@ async def running(config: Config, clock: Clock | None = None, *, durable: bool =
         await health.update()
 
         chores = [_repeat(health.update), _repeat(ledger.snapshot_if_due)]
+        chores += [_repeat(ledger.follow, pause=0), _repeat(ledger.release_waiters)] if config.journal else []
         chores += [decisions.run] if decisions else []
         chores += [] if isinstance(clock, ReplayClock) else [_repeat(ledger.catch_up)]
         for chore in chores:
-            stack.push_async_callback(_cancel, asyncio.create_task(_watch(chore, broken)))
+            _start(stack, chore, broken)
 
         metrics_address = config.metrics and _serve_metrics(stack, config.metrics, Metrics(condition, counters))
         health_address = config.health and await _serve_health(stack, config.health, health)
@@ -99,17 +101,23 @@ async def running(config: Config, clock: Clock | None = None, *, durable: bool =
 
 
 async def _open_ledger(
-    stack: AsyncExitStack, config: Config, clock: Clock, counters: Counters, durable: bool
+    stack: AsyncExitStack, config: Config, clock: Clock, counters: Counters, broken: asyncio.Event, durable: bool
 ) -> Ledger:
     rulebook = load_rulebook(*config.overlay)
     stack.enter_context(directory.claim(config.data))
-    journal = Journal(config.data, simulated=clock.simulated, durable=durable)
+    if config.journal:
+        journal: Journal = SharedJournal(config, clock)
+    else:
+        journal = Journal(config.data, simulated=clock.simulated, sync="FULL" if durable else "OFF")
     stack.push_async_callback(journal.close)
     state, sequence = await journal.open()
     clock.resume(state.time)
     feed_timeout = None if config.feed_timeout is None else timedelta(seconds=config.feed_timeout)
     ledger = Ledger(Core(rulebook, state, feed_timeout), sequence, journal, clock, counters)
+    _start(stack, journal.run, broken)  # it outlasts the ledger, whose last commands need it
     stack.push_async_callback(_close_ledger, ledger, durable)
+    with suppress(JournalError):  # a replica that cannot confirm starts all the same, and says that it is not serving
+        await ledger.confirm()
     return ledger
 
 
@@ -154,7 +162,7 @@ async def _serve_health(stack: AsyncExitStack, address: str, health: Health) -> 
     return address
 
 
-def _repeat(chore: Callable[[], Awaitable[None]]) -> Callable[[], Awaitable[None]]:
+def _repeat(chore: Callable[[], Awaitable[None]], pause: float = _TICK) -> Callable[[], Awaitable[None]]:
     async def repeat() -> None:
         while True:
             try:
@@ -164,9 +172,13 @@ def _repeat(chore: Callable[[], Awaitable[None]]) -> Callable[[], Awaitable[None
                     "background work must wait for the journal", extra={"work": chore.__name__, "cause": str(error)}
                 )
                 await asyncio.sleep(_RETRY)
-            await asyncio.sleep(_TICK)
+            await asyncio.sleep(pause)
 
     return repeat
+
+
+def _start(stack: AsyncExitStack, chore: Callable[[], Awaitable[None]], broken: asyncio.Event) -> None:
+    stack.push_async_callback(_cancel, asyncio.create_task(_watch(chore, broken)))
 
 
 async def _watch(chore: Callable[[], Awaitable[None]], broken: asyncio.Event) -> None:
@@ -179,5 +191,6 @@ async def _watch(chore: Callable[[], Awaitable[None]], broken: asyncio.Event) ->
 
 
 async def _cancel(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.wait([task])
+    """Again and again, since nats-py can swallow a cancellation."""
+    while task.cancel():
+        await asyncio.wait([task], timeout=2)

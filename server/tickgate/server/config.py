@@ -1,5 +1,6 @@
 """A server's settings. Each is a flag, a TICKGATE_* variable and a key of the configuration file."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import Literal
@@ -11,7 +12,11 @@ from tickgate.wire.addresses import is_loopback, split_address
 from tickgate.wire.bounds import DEFAULT_ADDRESS
 
 DEFAULT_DATA = Path("tickgate-data")
+DEFAULT_STREAM = "tickgate"
 LogMode = Literal["buffered", "durable", "off"]
+
+_NATS_URL = re.compile(r"(nats|tls)://([\w.-]+|\[[0-9a-f:]+\]):\d{1,5}", re.ASCII)
+_STREAM_NAME = re.compile(r"[\w-]{1,64}", re.ASCII)
 
 
 class Config(Struct, frozen=True, kw_only=True):
@@ -19,6 +24,15 @@ class Config(Struct, frozen=True, kw_only=True):
     metrics: str | None = "127.0.0.1:9551"
     health: str | None = None
     data: Path = DEFAULT_DATA
+    journal: str | None = None
+    nats_stream: str = DEFAULT_STREAM
+    nats_replicas: int = 3
+    nats_creds: Path | None = None
+    nats_user: str | None = None
+    nats_password_file: Path | None = None
+    nats_ca: Path | None = None
+    nats_cert: Path | None = None
+    nats_key: Path | None = None
     overlay: tuple[Path, ...] = ()
     clock: datetime | None = None
     clock_speed: float = 1
@@ -48,3 +62,29 @@ class Config(Struct, frozen=True, kw_only=True):
                 f"{self.listen} is not a loopback address, so it needs --tls-cert, --tls-key and --access "
                 "(`tickgate credentials` makes a trial set), or --insecure"
             )
+        self._check_nats()
+
+    @property
+    def nats_urls(self) -> list[str]:
+        return [] if self.journal is None else [url.strip() for url in self.journal.split(",")]
+
+    def _check_nats(self) -> None:
+        """No message quotes --journal until it is known to hold no password."""
+        if "@" in (self.journal or ""):
+            raise InputError("--journal takes no password: use --nats-user with --nats-password-file, or --nats-creds")
+        for url in self.nats_urls:
+            if not _NATS_URL.fullmatch(url):
+                raise InputError("--journal must be like nats://HOST:PORT or tls://HOST:PORT, or several with commas")
+            split_address(url)
+        if not _STREAM_NAME.fullmatch(self.nats_stream):
+            raise InputError("--nats-stream must be at most 64 letters, digits, hyphens and underscores")
+        if bool(self.nats_user) != bool(self.nats_password_file):
+            raise InputError("--nats-user and --nats-password-file go together")
+        if bool(self.nats_cert) != bool(self.nats_key):
+            raise InputError("--nats-cert and --nats-key go together")
+        if self.nats_creds and self.nats_user:
+            raise InputError("give --nats-creds or --nats-user, not both")
+        # Or a server that was meant as a replica would quietly keep a journal of its own.
+        named = self.nats_stream != DEFAULT_STREAM
+        if not self.journal and (named or self.nats_creds or self.nats_user or self.nats_ca or self.nats_cert):
+            raise InputError("the --nats settings need --journal")

@@ -13,7 +13,10 @@ _ORDERS = "tickgate.v1.OrdersService"
 
 
 class Health:
-    """A lapsed feed stops only the Orders service: the feed must still be able to reach the rest, to end the lapse."""
+    """A lapsed feed stops only the Orders service: the feed must still be able to reach the rest, to end the lapse.
+
+    A replica that is not current stops them all, so that callers go to another. A restart would not help it.
+    """
 
     def __init__(self, condition: Condition, services: list[str]) -> None:
         self._condition = condition
@@ -25,7 +28,8 @@ class Health:
         health_pb2_grpc.add_HealthServicer_to_server(self._servicer, server)
 
     async def update(self) -> None:
-        serving = dict.fromkeys(["", LIVE, *self._services], True) | {_ORDERS: not self._condition.faults()}
+        serving = dict.fromkeys(["", *self._services], not self._condition.ledger.journal.staleness())
+        serving |= {LIVE: True, _ORDERS: not self._condition.faults()}
         for name, is_serving in serving.items():
             if self._told.get(name) != is_serving:
                 status = HealthCheckResponse.SERVING if is_serving else HealthCheckResponse.NOT_SERVING

@@ -10,10 +10,12 @@ from typing import Any, TypeVar
 
 from msgspec import to_builtins
 
-from tickgate.rules import Event, KillSwitch, Receipt, Rulebook
+from tickgate.rules import Event, InputError, KillSwitch, Notice, Receipt, Rulebook
 from tickgate.rules.commands import Command
 from tickgate.rules.core import Core
-from tickgate.rules.records import Change, Record
+from tickgate.rules.deadlines import deadlines
+from tickgate.rules.instruments import contract_of, is_series, product_of
+from tickgate.rules.records import Answer, Change, Record
 from tickgate.server.clock import Clock, ReplayClock
 from tickgate.server.counters import Counters
 from tickgate.server.journal.entries import Conflict, Entry, JournalError
@@ -33,6 +35,22 @@ def _bears_on_orders_at_once(items: Sequence[object]) -> bool:
     return any(isinstance(item, Event | KillSwitch) for item in items)
 
 
+def _unknown_in(entry: Entry, rulebook: Rulebook) -> str:
+    """What an entry names that a rulebook lacks, if anything."""
+    for record in entry.records:
+        name: str = getattr(record, "instrument", "")
+        if isinstance(record, Answer) and record.standing:
+            name = record.notice.series
+        if name and product_of(name) not in (*rulebook.products, *rulebook.futures):
+            return name
+        if is_series(name):
+            try:
+                deadlines(rulebook, contract_of(name))
+            except InputError:
+                return name
+    return ""
+
+
 class Ledger:
     """Orders read `core` without the lock. Everything that changes it holds the lock."""
 
@@ -48,22 +66,25 @@ class Ledger:
         self._lock = asyncio.Lock()
         self._unfinished: set[asyncio.Task[Any]] = set()
         self._missed = ""
+        self._missed_at = core.state.time
+        self._stuck = ""
         self._since_snapshot = sequence - journal.snapshot_sequence
         self._snapshot_after = _LEAST_BETWEEN_SNAPSHOTS
+        journal.announce(core.rulebook.version)
 
     def fault(self) -> str:
         """Why this state cannot be trusted with orders, if it cannot."""
-        return self._missed or self.journal.staleness()
+        return self._missed or self._stuck or self.journal.staleness()
 
     def now(self) -> datetime:
         """The journal's time never runs backward, even if the clock is set back."""
         return max(self.clock.now(), self.core.state.time)
 
     async def submit(self, commands: Sequence[Command], caller: str) -> tuple[list[Receipt], Stamp]:
-        """Raises JournalError if they could not be journalled; then none of them has been applied."""
-        if not _bears_on_orders_at_once(commands):
-            await self.catch_up()  # positions and notices come after the processing that was due before them
-        receipts, stamp = await self._to_the_end(self._submit(commands, caller))
+        """Raises JournalError unless they are surely journalled. On a shared journal they may yet be, all or none."""
+        while (answer := await self._to_the_end(self._submit(commands, caller, self.now()))) is None:
+            await self.catch_up()
+        receipts, stamp = answer
         for command, receipt in zip(commands, receipts, strict=True):
             if isinstance(command, Event):
                 self._counters.events[command.kind, receipt.status] += 1
@@ -75,23 +96,51 @@ class Ledger:
         return self.core.draft(commands, self.now()).receipts(), self.stamp
 
     async def catch_up(self) -> None:
-        """Carry out all the exercise and expiry that is due, oldest first. Other commands get in between steps."""
-        while self.core.processing.is_due(self.now()):
+        """Carry out all the exercise and expiry that is due, oldest first. Other commands get in between steps.
+
+        An outcome cannot be taken back, so none is decided while replicas differ about the rules.
+        """
+        while self.core.processing.is_due(self.now()) and not self.journal.rulebook_conflict():
             await self._to_the_end(self._process_step())
 
     async def advance(self, until: datetime) -> None:
         """Move a replay's clock, stopping at each day's processing on the way."""
         assert isinstance(self.clock, ReplayClock)
         while (due := self.core.processing.next_due()) is not None and due <= until:
+            if self.journal.rulebook_conflict():
+                break
             self.clock.move_to(due)
             await self.catch_up()
         self.clock.move_to(until)
+
+    async def follow(self) -> None:
+        """Wait for other replicas' entries, and apply them."""
+        await self.journal.news()
+        await self._to_the_end(self._follow_in_turn())
+
+    async def confirm(self) -> None:
+        """Apply all that any replica has acknowledged so far. Raises JournalError if that cannot be known."""
+        await self.journal.confirm()
+        if self.journal.lag(self.sequence):
+            await self._to_the_end(self._follow_in_turn())
+
+    async def wait_for(self, signal: Signal) -> None:
+        """Raises JournalError on a replica that is not current, where a subscriber would miss news and not know it."""
+        if staleness := self.journal.staleness():
+            raise JournalError(staleness)
+        await signal.wait()
+
+    async def release_waiters(self) -> None:
+        if self.journal.staleness():
+            self.advanced.fire()
+            self.outcomes_added.fire()
 
     async def adopt(self, rulebook: Rulebook) -> None:
         """All orders before this see the old rulebook, and all after it the new."""
         async with self._lock:
             self.core = await asyncio.to_thread(self.core.under, rulebook)
             self.stamp = Stamp(self.sequence, rulebook.version, self.clock.simulated)
+            self.journal.announce(rulebook.version)
 
     async def snapshot_if_due(self, *, closing: bool = False) -> None:
         if self._since_snapshot < (_WORTH_A_LAST_SNAPSHOT if closing else self._snapshot_after):
@@ -117,29 +166,79 @@ class Ledger:
         task.add_done_callback(self._unfinished.discard)
         return await asyncio.shield(task)
 
-    async def _submit(self, commands: Sequence[Command], caller: str) -> tuple[list[Receipt], Stamp]:
+    async def _submit(
+        self, commands: Sequence[Command], caller: str, arrived: datetime
+    ) -> tuple[list[Receipt], Stamp] | None:
+        """None if processing that is due must come first."""
         async with self._lock:
             try:
-                while True:
-                    await self._follow()
-                    draft = self.core.draft(commands, self.now())
-                    if (superseded := await self._commit(draft.change, caller)) is not None:
-                        return draft.receipts(superseded), self.stamp
+                with self.journal.turn():
+                    return await self._decide(commands, caller)
             except JournalError as error:
                 if _bears_on_orders_at_once(commands):  # it may have been a halt
                     self._missed = f"a market event or kill switch could not be journalled: {error}"
+                    self._missed_at = arrived
                 raise
 
+    async def _decide(self, commands: Sequence[Command], caller: str) -> tuple[list[Receipt], Stamp] | None:
+        confirmed = False
+        while True:
+            await self._follow()
+            if self._must_wait_for_processing(commands, now := self.now()):
+                return None
+            draft = self.core.draft(commands, now)
+            if not (draft.change or confirmed):
+                # With nothing to append, no conflict would show that this was judged on an old state.
+                await self.journal.confirm()
+                if confirmed := bool(self.journal.lag(self.sequence)):
+                    continue
+            if (superseded := await self._commit(draft.change, caller)) is not None:
+                return draft.receipts(superseded), self.stamp
+
+    def _must_wait_for_processing(self, commands: Sequence[Command], now: datetime) -> bool:
+        """Positions and notices come after the processing that was due before them."""
+        if _bears_on_orders_at_once(commands) or not self.core.processing.is_due(now):
+            return False
+        if not (conflict := self.journal.rulebook_conflict()):
+            return True
+        if not all(isinstance(command, Notice) for command in commands):  # a notice has a deadline, and cannot wait
+            raise JournalError(f"an exercise or expiry must come first, and it is held: {conflict}")
+        return False
+
     async def _process_step(self) -> None:
+        """It keeps its turn until it, or another replica, has got on with the processing."""
+        async with self._lock:
+            await self.journal.confirm()  # for the other replicas' rulebooks
+            outcomes = self.core.state.outcomes
+            with self.journal.turn():
+                while True:
+                    await self._follow()
+                    if self.core.state.outcomes > outcomes or self.journal.rulebook_conflict():
+                        return
+                    change = await asyncio.to_thread(self.core.processing.step, self.now(), secrets.token_hex)
+                    if await self._commit(change, "") is not None:
+                        return
+
+    async def _follow_in_turn(self) -> None:
         async with self._lock:
             await self._follow()
-            change = await asyncio.to_thread(self.core.processing.step, self.now(), secrets.token_hex)
-            await self._commit(change, "")
 
     async def _follow(self) -> None:
-        while entries := await self.journal.fetch(self.sequence):
+        rulebook = self.core.rulebook
+        while entries := await self.journal.fetch():
             for entry in entries:
+                if entry.rulebook != rulebook.version and (name := _unknown_in(entry, rulebook)):
+                    self._stuck = (
+                        f"entry {entry.sequence} names {name}, which this replica's rulebook lacks: "
+                        f"reload it with rulebook {entry.rulebook}"
+                    )
+                    raise JournalError(self._stuck)
+                self._stuck = ""
+                if entry.time > self.clock.now():
+                    self.clock.resume(entry.time)
                 await self._apply(entry)
+            if self.journal.lag(self.sequence):
+                await asyncio.sleep(0)  # let orders through a long backlog
 
     async def _commit(self, change: Change, caller: str) -> list[Record] | None:
         """What was superseded, or None if another replica got in first and the change must be decided again."""
@@ -171,8 +270,12 @@ class Ledger:
         self.sequence = entry.sequence
         self.stamp = Stamp(entry.sequence, self.core.rulebook.version, self.clock.simulated)
         self._since_snapshot += len(entry.records) + len(entry.outcomes)
+        self.journal.applied(entry.sequence)
         if self._missed and _bears_on_orders_at_once(entry.records):
-            self._missed = ""
+            # A replica that is back from an outage first applies older entries, which cannot be the retry.
+            if entry.time >= self._missed_at:
+                self._missed = ""
+            self._missed_at = min(self._missed_at, self.now())  # in case the clock has been set back
         self.advanced.fire()
         if entry.outcomes:
             self.outcomes_added.fire()

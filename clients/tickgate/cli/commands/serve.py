@@ -9,7 +9,7 @@ from typing import Any, get_args
 import click
 
 from tickgate.cli.failures import UNUSABLE
-from tickgate.cli.options import DIRECTORY, FILE, TIME, overlay_option, setting
+from tickgate.cli.options import DIRECTORY, FILE, TIME, overlay_option, setting, together
 from tickgate.rules import InputError
 from tickgate.rules.encoding import decode
 from tickgate.rules.errors import quoted
@@ -21,6 +21,24 @@ _DEFAULT = Config()
 
 def _positive(most: float) -> click.FloatRange:
     return click.FloatRange(0, most, min_open=True)
+
+
+nats_options = together(
+    setting("--journal", metavar="URL,...", help="A journal on NATS: nats://HOST:PORT or tls://HOST:PORT."),
+    setting("--nats-stream", metavar="NAME", help=f"The journal's stream. Default: {_DEFAULT.nats_stream}."),
+    setting(
+        "--nats-replicas",
+        type=click.IntRange(1, 5),
+        metavar="COUNT",
+        help=f"How many NATS nodes keep a new stream. Default: {_DEFAULT.nats_replicas}.",
+    ),
+    setting("--nats-creds", type=FILE, help="A NATS credentials file, with a user's JWT and seed."),
+    setting("--nats-user", metavar="NAME", help="A NATS user."),
+    setting("--nats-password-file", type=FILE, help="A file that holds that user's password."),
+    setting("--nats-ca", type=FILE, help="Use TLS to NATS, trusting this PEM authority."),
+    setting("--nats-cert", type=FILE, help="The PEM certificate to show to NATS."),
+    setting("--nats-key", type=FILE, help="That certificate's PEM key."),
+)
 
 
 def _read_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
@@ -55,6 +73,7 @@ def _read_config(context: click.Context, _: click.Parameter, path: Path | None) 
 @setting("--metrics", metavar="HOST:PORT", help=f"For Prometheus, or off. Default: {_DEFAULT.metrics}.")
 @setting("--health", metavar="HOST:PORT", help="A port for gRPC health alone, without TLS.")
 @setting("--data", type=DIRECTORY, help=f"Default: {DEFAULT_DATA}, or with --clock a temporary directory.")
+@nats_options
 @overlay_option
 @setting("--clock", type=TIME, help="Run on a SIMULATED clock that starts at this time.")
 @setting("--clock-speed", type=_positive(86_400), metavar="TIMES", help="How fast that clock runs. Default: 1.")
@@ -97,6 +116,7 @@ def serve(log_format: str, log_level: str, **options: Any) -> None:
     \b
       tickgate serve
       tickgate serve --clock 2027-01-22T10:00
+      tickgate serve --journal nats://n1:4222,nats://n2:4222,nats://n3:4222
       tickgate serve --config /etc/tickgate/tickgate.toml
     """
     settings = {name: value for name, value in options.items() if value is not None}

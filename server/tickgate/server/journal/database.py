@@ -9,6 +9,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Literal
 from zlib import crc32
 
 import msgspec
@@ -22,6 +23,7 @@ from tickgate.server.journal.entries import (
     FORMAT_VERSION,
     Entry,
     JournalError,
+    Mark,
     decode_entry,
     decode_outcome,
     decode_records,
@@ -31,6 +33,7 @@ from tickgate.server.journal.entries import (
 log = logging.getLogger(__name__)
 
 FILE_NAME = "journal.sqlite3"
+Sync = Literal["FULL", "NORMAL", "OFF"]  # a power cut loses nothing, the last entries, or perhaps the file
 _APPLICATION_ID = int.from_bytes(b"TGJN")
 _SCHEMA = f"""
     PRAGMA application_id = {_APPLICATION_ID};
@@ -52,8 +55,17 @@ class Head(msgspec.Struct, frozen=True):
     simulated: int
 
 
+class Origin(msgspec.Struct, frozen=True):
+    """The NATS journal that a file is a mirror of, and where in it the file ends."""
+
+    journal: str
+    mark: Mark
+
+
 def create(path: Path, *, simulated: bool) -> None:
     """The file appears whole or not at all, so an empty one always means damage."""
+    if Path(f"{path}-wal").exists():
+        raise JournalError(f"{path} is missing, though its -wal file is there: restore a backup")
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as connection:
@@ -72,7 +84,7 @@ def _row(number: int, value: object) -> tuple[int, bytes, int]:
 
 
 class Database:
-    def __init__(self, path: Path, *, writable: bool, durable: bool = True) -> None:
+    def __init__(self, path: Path, *, writable: bool, sync: Sync = "FULL") -> None:
         self.path = path
         with self._reporting("cannot be opened"):
             uri = f"{path.resolve().as_uri()}?mode={'rw' if writable else 'ro'}"
@@ -81,7 +93,7 @@ class Database:
                 self._require_our_format()
                 if writable:
                     self._db.execute("PRAGMA journal_mode = WAL")
-                    self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+                    self._db.execute(f"PRAGMA synchronous = {sync}")
                     self._db.execute("PRAGMA fullfsync = ON")  # macOS does not reach the disk otherwise
                     self._db.execute("PRAGMA journal_size_limit = 67108864")
             except BaseException:
@@ -96,7 +108,22 @@ class Database:
             row = self._db.execute("SELECT sequence, last_outcome, snapshot, parts, simulated FROM head").fetchone()
             return Head(*msgspec.convert(row, tuple[int, int, int, int, int]))
 
-    def append(self, entries: Sequence[Entry]) -> None:
+    def origin(self) -> Origin | None:
+        with self._reporting("is damaged"):
+            if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'origin'").fetchone():
+                return None
+            row = self._db.execute("SELECT journal, sequence, position, attempt FROM origin, head").fetchone()
+            return Origin(row[0], Mark(*row[1:]))
+
+    def become_mirror(self, origin: Origin) -> None:
+        with self._reporting("cannot be written"), self._db:
+            self._db.execute("BEGIN")
+            self._db.execute("DROP TABLE IF EXISTS origin")
+            self._db.execute("CREATE TABLE origin (journal TEXT, position INTEGER, attempt TEXT)")
+            self._db.execute("INSERT INTO origin VALUES (?, ?, ?)", (origin.journal, *origin.mark[1:]))
+
+    def append(self, entries: Sequence[Entry], mark: Mark | None = None) -> None:
+        """A mirror gives the last entry's mark."""
         with self._reporting("cannot be written"), self._db:
             for entry in entries:
                 self._db.execute(
@@ -107,6 +134,8 @@ class Database:
                     self._db.executemany("INSERT INTO outcomes VALUES (?, ?, ?, ?)", rows)
             last = entries[-1]
             self._db.execute("UPDATE head SET sequence = ?, last_outcome = ?", (last.sequence, last.last_outcome))
+            if mark is not None:
+                self._db.execute("UPDATE origin SET position = ?, attempt = ?", (mark.position, mark.attempt))
 
     def recover(self) -> tuple[State, int]:
         """Check every row, then rebuild the state from the snapshot and the entries after it."""
@@ -118,8 +147,12 @@ class Database:
                     pass
         for entry in self.entries(start, head.sequence):
             state.apply(entry.change)
-        newest = self._db.execute("SELECT coalesce(max(number), 0) FROM entries").fetchone()[0]
-        if (newest, state.outcomes) != (head.sequence, head.last_outcome):
+        with self._reporting("is damaged"):
+            ends = [
+                self._db.execute(f"SELECT coalesce(max(number), 0) FROM {table}").fetchone()[0]
+                for table in ("entries", "outcomes")
+            ]
+        if ends != [head.sequence, head.last_outcome] or state.outcomes != head.last_outcome:
             raise JournalError(f"{self.path} is damaged: it does not end where its head says")
         return state, head.sequence
 
@@ -154,8 +187,10 @@ class Database:
             self._db.execute("DELETE FROM snapshots WHERE sequence != ?", (sequence,))
 
     def copy_to(self, path: Path) -> None:
+        """The copy is a journal in its own right, even if this is a mirror."""
         with self._reporting("cannot be copied"), closing(sqlite3.connect(path)) as copy:
             self._db.backup(copy)
+            copy.execute("DROP TABLE IF EXISTS origin")
             copy.execute("PRAGMA journal_mode = DELETE")
 
     def _restore(self, head: Head) -> tuple[State, int]:

@@ -1,6 +1,7 @@
 """A journal entry, and the bytes that it is stored as."""
 
 from datetime import datetime
+from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
@@ -33,6 +34,14 @@ class Entry(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     @property
     def change(self) -> Change:
         return Change(self.time, self.records, self.outcomes)
+
+
+class Mark(NamedTuple):
+    """An entry's number, with the position and the attempt of the message that ends with it in a NATS stream."""
+
+    sequence: int = 0
+    position: int = 0
+    attempt: str = ""
 
 
 encode = msgspec.json.Encoder().encode

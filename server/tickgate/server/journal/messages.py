@@ -1,0 +1,75 @@
+"""What the NATS stream holds. This is a stored format: changing it needs a new version."""
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+from enum import StrEnum
+from typing import TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from tickgate.server.journal.entries import JournalError, encode
+
+T = TypeVar("T")
+
+STREAM_FORMAT = 1
+
+# Headers.
+WRITER = "Tickgate-Writer"  # of entries: the replica
+ATTEMPT = "Tickgate-Attempt"  # of entries: random, so that a writer whose publish timed out can know its own
+PARTS = "Tickgate-Parts"  # the positions of the parts that go before this message's own data
+COVERS = "Tickgate-Covers"  # of a snapshot: the mark of its last entry, as a JSON array
+
+
+class Kind(StrEnum):
+    """The end of a message's subject."""
+
+    ENTRIES = "log.entries"
+    BEAT = "log.beat"
+    SNAPSHOT = "snapshot"
+    PART = "part"
+
+
+class Charter(Struct, frozen=True, rename=lambda name: f"tickgate.{name}"):
+    """The stream's metadata. `journal` is random, and is part of every subject.
+
+    A stream that a migration made has the number of entries to expect, and a checksum of the last.
+    """
+
+    format: int
+    journal: str
+    simulated: bool
+    migrated: int = 0
+    source: int = 0
+
+
+class Beat(Struct, frozen=True, omit_defaults=True):
+    """A replica's sign of life. `sent` is on its own monotonic clock, and `sequence` the last entry that it had read.
+
+    `waiting` is the entry at which it began to lose races to write, if it has asked the others to give way.
+    """
+
+    replica: str
+    sent: float
+    clock: datetime
+    sequence: int
+    rulebook: str
+    waiting: int | None = None
+    leaving: bool = False
+
+
+def pack(values: Iterable[object]) -> bytes:
+    """JSON Lines in zlib, whose checksum covers all the parts of a message."""
+    packer = zlib.compressobj(1)
+    return b"".join(packer.compress(encode(value) + b"\n") for value in values) + packer.flush()
+
+
+def unpack(data: bytes, decode: Callable[[bytes], T]) -> Iterator[T]:
+    try:
+        yield from map(decode, zlib.decompress(data).splitlines())
+    except (zlib.error, msgspec.DecodeError) as error:
+        raise JournalError(f"a message of the stream is damaged, or is from a newer release: {error}") from None
+
+
+decode_beat = msgspec.json.Decoder(Beat).decode
