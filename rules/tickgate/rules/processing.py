@@ -57,7 +57,8 @@ class Processing:
     def is_due(self, at: datetime) -> bool:
         return self._next(at) is not None
 
-    def holds(self, at: datetime) -> list[Hold]:
+    def holds(self, at: datetime, obstacle: str = "") -> list[Hold]:
+        """`obstacle` is what even the work that has its settlement waits for, if anything."""
         holds = []
         for task in self._tasks():
             if task.due > at:
@@ -65,8 +66,8 @@ class Processing:
             dates, ready = self._dates(task.contract), self._is_ready(task)
             due = None if self._is_lapse(task) else dates.assignment(task.day)
             overdue = due is not None and at > due
-            if overdue or not ready:
-                needs = "processing" if ready else self._needs(task)
+            if overdue or obstacle or not ready:
+                needs = (obstacle or "processing") if ready else self._needs(task)
                 holds.append(Hold(task.contract, task.day, task.due, needs, overdue))
         return holds
 

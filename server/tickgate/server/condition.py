@@ -32,7 +32,8 @@ class Condition:
         return list(in_force(market, market.states, self.ledger.clock.now()))
 
     def holds(self) -> list[Hold]:
-        return self.ledger.core.processing.holds(self.ledger.now())
+        conflict = self.ledger.journal.rulebook_conflict()
+        return self.ledger.core.processing.holds(self.ledger.now(), conflict and f"one rulebook ({conflict})")
 
     def status(self, may_see: Callable[[KillSwitch], bool]) -> ServerStatus:
         state = self.ledger.core.state

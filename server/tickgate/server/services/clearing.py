@@ -86,6 +86,7 @@ class ClearingService:
     ) -> AsyncIterator[pb.ListPositionsResponse]:
         rulebook = self._ledger.core.rulebook
         wanted = _Filter(identity.visible(request.accounts), request.products, (*rulebook.products, *rulebook.futures))
+        await self._ledger.confirm()
         async with self._ledger.still():
             stamp, holdings = stamp_of(self._ledger), list(self._ledger.core.state.positions)
         async for page in pages(holdings):
@@ -99,6 +100,7 @@ class ClearingService:
         """Each subscriber reads the journal at its own pace, so none has a queue and none can slow another."""
         ledger, state, subscribers = self._ledger, self._ledger.core.state, self._counters.subscribers
         wanted = _Filter(identity.visible(request.accounts), request.products, ledger.core.rulebook.products)
+        await ledger.confirm()  # a subscriber may come from a replica that is a little ahead
         after, last, subscriber = request.after, state.outcomes, object()
         if after > last:
             raise Refusal(grpc.StatusCode.OUT_OF_RANGE, f"this journal's last outcome is {last}, before {after}")
@@ -107,7 +109,7 @@ class ClearingService:
             yield pb.SubscribeOutcomesResponse(through=after)
             while after < last or not request.stop_at_end:
                 while after == state.outcomes:
-                    await ledger.outcomes_added.wait()
+                    await ledger.wait_for(ledger.outcomes_added)
                 through = min(after + PAGE, state.outcomes)
                 yield await ledger.journal.read(partial(_outcome_page, wanted, after, through))
                 subscribers[subscriber] = after = through
@@ -118,6 +120,7 @@ class ClearingService:
         self, request: pb.PreviewExpiryRequest, identity: Identity
     ) -> AsyncIterator[pb.PreviewExpiryResponse]:
         wanted = _Filter(identity.visible(request.accounts), (), ())
+        await self._ledger.confirm()
         rows = self._ledger.core.preview(request.contract, request.price, request.near_ticks, self._ledger.now())
         async for page in pages(rows):
             passed = (row for row in page if wanted.passes(row.account, row.series))
@@ -125,6 +128,7 @@ class ClearingService:
 
     async def get_draw(self, request: pb.GetDrawRequest, identity: Identity) -> pb.GetDrawResponse:
         identity.require_all_accounts()
+        await self._ledger.confirm()
         if not 0 < request.outcome <= self._ledger.core.state.outcomes:
             raise InputError(f"there is no outcome {request.outcome}")
         return await self._ledger.journal.read(partial(_draw, request.outcome))

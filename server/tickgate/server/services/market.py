@@ -43,6 +43,7 @@ class MarketService:
         return pb.PublishStreamResponse(**await self._publish(request.events, identity, False))
 
     async def read_state(self, request: pb.ReadStateRequest, identity: Identity) -> AsyncIterator[pb.ReadStateResponse]:
+        await self._ledger.confirm()
         stamp, instrument = stamp_of(self._ledger), request.instrument
         facts = [event for event in self._ledger.core.state.market.facts() if _within(instrument, event)]
         async for page in pages(facts):
@@ -52,13 +53,14 @@ class MarketService:
         self, request: pb.WatchStateRequest, identity: Identity
     ) -> AsyncIterator[pb.WatchStateResponse]:
         ledger = self._ledger
+        await ledger.confirm()  # a watcher may come from a replica that is a little ahead
         after = request.after_sequence if request.HasField("after_sequence") else ledger.sequence
         if after > ledger.sequence:
             raise Refusal(grpc.StatusCode.OUT_OF_RANGE, f"this server is at state {ledger.sequence}, before {after}")
         yield pb.WatchStateResponse(sequence=after)
         while True:
             while after == ledger.sequence:
-                await ledger.advanced.wait()
+                await ledger.wait_for(ledger.advanced)
             for entry in await ledger.journal.read(partial(_entries, after, ledger.sequence)):
                 after = entry.sequence
                 events = [
