@@ -117,7 +117,7 @@ class Stream:
         config = {
             "name": self.name,
             "subjects": [f"{root}.{kind}" for kind in Kind],
-            "republish": {"src": f"{root}.log.*", "dest": f"{root}.live.*"},
+            "republish": {"src": f"{root}.log.>", "dest": f"{root}.live.>"},
             "metadata": {key: str(value).lower() for key, value in msgspec.to_builtins(charter).items()},
             "num_replicas": self._copies,
             "storage": "file",
