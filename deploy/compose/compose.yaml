@@ -3,7 +3,7 @@ name: tickgate
 
 x-tickgate: &tickgate
   image: tickgate:0.1.0
-  pull_policy: never  # the name is this machine's own, and in a registry would be a stranger's
+  pull_policy: never  # it is built here, and published nowhere
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]

@@ -32,8 +32,9 @@ class Stage:
     def make_credentials(self):
         make_trial_set(self.path(CREDENTIALS), [])
 
-    def serve(self, arguments):
-        return Child("tickgate.cli", *map(self.moved, arguments))
+    def serve(self, arguments, resolve=str):
+        """`resolve` turns the names of other hosts into addresses here."""
+        return Child("tickgate.cli", *(resolve(self.moved(argument)) for argument in arguments))
 
     def client(self, server, caller="operator"):
         token = caller and self.path(f"{CREDENTIALS}/{caller}.token").read_text().strip()
@@ -43,7 +44,7 @@ class Stage:
     def assert_serves_only_known_callers(self, server):
         """On loopback the server does not insist on TLS and access control, so this shows that both are on."""
         with self.client(server, "gateway") as client:
-            assert client.check(GOOD).product == "OZB"
+            assert client.check(GOOD).order_id == GOOD.id
         with self.client(server, caller=None) as client, pytest.raises(ClientError) as refusal:
             client.status()
         assert refusal.value.code is grpc.StatusCode.UNAUTHENTICATED

@@ -11,7 +11,9 @@ from tests.operations.scraping import scrape
 from tests.operations.tools import run
 from tests.support import DOW, GOOD, HALT, NOW, OFF_TICK, RESUME, ROOT, YESTERDAY, at
 from tickgate.clients import Client, ClientError
-from tickgate.rules import Event, InputError, KillSwitch, Order, Position, Scope
+from tickgate.rules import Event, InputError, KillSwitch, Order, Position, Scope, Verdict
+from tickgate.server.counters import Counters
+from tickgate.server.metrics import Metrics
 
 WEEKLY = "OZB 2027-01-13 C 115"
 
@@ -92,6 +94,16 @@ async def test_orders_are_counted_by_product_and_reason(watched):
     assert metric("journal_append_duration_seconds_count") == metric("state_sequence") == 1
     assert metric("known_series") == 2
     assert metric("journal_size_bytes") > 0
+
+
+async def test_a_verdict_that_is_taken_back_does_not_make_a_counter_fall(server):
+    counters, labels = Counters(), {"product": "OZB", "reason": "ACCEPTED"}
+    registry = Metrics(server.condition, counters).registry
+    tally, seen = counters.tally_for(Verdict(True, product="OZB")), []
+    for count in (5, 3, 6):
+        tally.count = count
+        seen.append(await asyncio.to_thread(registry.get_sample_value, "tickgate_verdicts_total", labels))
+    assert seen == [5, 5, 6]
 
 
 async def test_shadow_rejections_and_position_warnings(watched, tmp_path):

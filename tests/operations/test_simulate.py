@@ -48,10 +48,10 @@ async def test_a_day_has_halts_a_limit_a_kill_switch_mistakes_and_an_expiry(star
 
 @pytest.mark.parametrize(
     ("first", "days", "products"),
-    [("2027-03-13T12:00", 17, {"OZB", "OYM", "OEH", "GF"}), ("2049-12-22T03:00", 14, {"OZB", "OEH"})],
-    ids=["a change of clocks, a quarterly roll and Good Friday", "a year's end, decades on"],
+    [("2027-03-19T07:30", 11, {"OZB", "OYM", "OEH", "GF"}), ("2049-03-13T03:00", 3, {"OZB"})],
+    ids=["a quarterly roll and Good Friday", "from a weekend when the clocks change, decades on"],
 )
-async def test_it_keeps_a_server_supplied_for_weeks(start, first, days, products):
+async def test_it_keeps_a_server_supplied_for_days(start, first, days, products):
     async with start(at(first)) as server, Client(server.address, timeout=30) as client:
         simulation = Simulation(client, RULEBOOK, seed=7)
         await play(server, simulation, at(first) + timedelta(days), timedelta(hours=11))

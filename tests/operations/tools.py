@@ -36,9 +36,10 @@ def run(name, *arguments, **options):
 
 
 @contextmanager
-def background(name, *arguments, **options):
+def background(name, *arguments, variables=None, **options):
     """A process that gets SIGTERM at the end of the block."""
-    with subprocess.Popen([tool(name), *map(str, arguments)], env=ENVIRONMENT, **options) as process:
+    command = [tool(name), *map(str, arguments)]
+    with subprocess.Popen(command, env=ENVIRONMENT | (variables or {}), **options) as process:
         try:
             yield process
         finally:
