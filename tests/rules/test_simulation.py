@@ -97,6 +97,8 @@ class Simulation:
         verdicts = self.core.checker.check_all(orders, utc(self.now), caller)
         for number, (order, verdict) in enumerate(zip(orders, verdicts, strict=True)):
             objections = self.model.objections(order, self.now, caller)
+            if ("permission", "NOT_PERMITTED") in objections:  # nothing more is said of another's account
+                objections = [("permission", "NOT_PERMITTED")]
             enforced = [reason for check, reason in objections if check not in self.shadow]
             context = order, self.now, verdict
             assert verdict.reason == min(enforced, key=list(Reason).index, default=None), context

@@ -150,7 +150,8 @@ class Checker:
             found.findings.append(quote.off_tick)
         if caller.accounts is not None and account not in caller.accounts:
             detail = f"caller {quoted(caller.name)} may not use account {quoted(account)}"
-            found.findings.append(Finding(Check.PERMISSION, Reason.NOT_PERMITTED, detail))
+            # The other checks would tell the caller about that account's positions and controls.
+            return Examination([Finding(Check.PERMISSION, Reason.NOT_PERMITTED, detail)], [], gate, quote)
         if gate.limit is not None and (breach := gate.limit.objection(premium, quote)):
             found.findings.append(breach)
         if quantity > allowance.room:
