@@ -144,4 +144,4 @@ class Receipt(Struct, frozen=True):
 
     @property
     def ok(self) -> bool:
-        return self.status not in (Status.REFUSED, Status.INVALID)
+        return self.status in (Status.APPLIED, Status.SUPERSEDED, Status.REPEATED)  # not one from a newer server

@@ -129,7 +129,9 @@ class Verdict(Struct, frozen=True, cache_hash=True):
     @property
     def fix_reason(self) -> int | None:
         """OrdRejReason (tag 103) in FIX 5.0 SP2, or None if accepted."""
-        return None if self.reason is None else _FIX_REASONS.get(self.reason, 99)
+        if self.reason is None:  # a rejection has none if it is from a newer server
+            return None if self.accepted else 99
+        return _FIX_REASONS.get(self.reason, 99)
 
 
 def rejection(
