@@ -252,7 +252,7 @@ def storage() -> list[Panel]:
         ),
         graph(
             "Decision log queue",
-            "Decisions not yet on disk. At 32 MiB, orders are rejected.",
+            "Decisions not yet on disk. At 64 MiB, orders are rejected.",
             "bytes",
             {"{{instance}}": "tickgate_decision_log_queued_bytes"},
         ),

@@ -3,59 +3,61 @@
 import asyncio
 import logging
 import sqlite3
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 
 from tickgate.server.config import Config
 from tickgate.server.counters import Counters
-from tickgate.server.decisions.segments import DIRECTORY, Batch, SegmentWriter, files_of, segments
+from tickgate.server.decisions.segments import DIRECTORY, Batch
+from tickgate.server.decisions.store import Store
 
 log = logging.getLogger(__name__)
 
 FLUSH_EVERY = 0.05
-MOST_QUEUED = 32 * 1024 * 1024
-_LARGEST_SEGMENT = 64 * 1024 * 1024
-_OLDEST_SEGMENT = 3600
+LONGEST_WRITE = 5.0
+# Beyond the first, replies wait for the disk. That holds back a flood before it reaches the second and stops everyone.
+MOST_UNWRITTEN = 16 * 1024 * 1024
+MOST_QUEUED = 64 * 1024 * 1024
 _COST_OF_A_BATCH = 200
+_BEHIND = "the decision log has fallen behind"
 
 
 class DecisionLog:
-    """While it cannot be written, or has fallen a full queue behind, `fault` says so and orders are rejected."""
+    """While it cannot be written, or has fallen behind, `fault` says so and orders are rejected."""
 
     def __init__(self, config: Config, counters: Counters) -> None:
         self.directory = config.data / DIRECTORY
         self.queued = 0
-        self.size = 0
-        self._config = config
         self._counters = counters
-        self._durable = config.decision_log == "durable"
+        self._most_unwritten = 0 if config.decision_log == "durable" else MOST_UNWRITTEN
         self._queue: list[Batch] = []
-        self._waiting: list[asyncio.Future[str]] = []
-        self._error = ""
+        self._waiting: dict[int, asyncio.Future[str]] = {}  # by the id of a batch whose reply has not gone out
+        self._fault = ""
         self._wanted = asyncio.Event()
         self._flushing = asyncio.Lock()
         self._thread = ThreadPoolExecutor(1, "decision-log")
-        self._segment: SegmentWriter | None = None
-        self._segment_started = 0.0
-        self._most_bytes = config.decision_log_megabytes * 1_000_000
+        self._store = Store(self.directory, config)
+
+    @property
+    def size(self) -> int:
+        return self._store.size
 
     def fault(self) -> str:
-        if self.queued >= MOST_QUEUED and not self._error:
-            return "the decision log has fallen behind"
-        return self._error
+        return self._fault
 
     def record(self, at: datetime, caller: str, request: bytes, reply: bytes) -> "asyncio.Future[str] | None":
-        """In durable mode, returns what to wait for before replying: nothing wrong, or what went wrong."""
-        if self.fault():
+        """What to wait for before replying, if anything. Its result is what went wrong, or empty."""
+        if self._fault:
             return None  # the reply says that there was no decision
-        self._queue.append(Batch(at, caller, request, reply))
+        self._queue.append(batch := Batch(at, caller, request, reply))
         self.queued += len(request) + len(reply) + _COST_OF_A_BATCH
-        if not self._durable:
+        if self.queued < self._most_unwritten:
             return None
+        if self.queued >= MOST_QUEUED:
+            self._fail(_BEHIND)
         self._wanted.set()
-        self._waiting.append(written := asyncio.get_running_loop().create_future())
+        written = self._waiting[id(batch)] = asyncio.get_running_loop().create_future()
         return written
 
     async def run(self) -> None:
@@ -64,74 +66,52 @@ class DecisionLog:
                 async with asyncio.timeout(FLUSH_EVERY):
                     await self._wanted.wait()
             self._wanted.clear()
-            await asyncio.shield(self.flush())
+            await self.flush()
 
     async def flush(self) -> None:
-        async with self._flushing:
-            batches, waiting, size = self._queue, self._waiting, self.queued
-            self._queue, self._waiting = [], []
-            error = await self._write(batches) if batches or self._needs_new_segment() else ""
-            if error and not self._durable:
-                self._queue[:0] = batches  # their replies have gone out, so they must still be written
-            else:
-                self.queued -= size
-            for written in waiting:
-                if not written.done():
-                    written.set_result(error)
+        """A caller that is cancelled must not take the batches that it was writing with it."""
+        await asyncio.shield(self._flush())
 
     async def close(self) -> None:
         await self.flush()
         if self._queue:
             log.error("decisions were lost, as the log cannot be written", extra={"batches": len(self._queue)})
-        await asyncio.wrap_future(self._thread.submit(self._close_segment))
+        await asyncio.wrap_future(self._thread.submit(self._store.close))
         self._thread.shutdown()
 
-    async def _write(self, batches: list[Batch]) -> str:
-        try:
-            await asyncio.wrap_future(self._thread.submit(self._write_now, batches))
-        except (sqlite3.Error, OSError) as error:
-            if not self._error:
-                log.error("the decision log cannot be written, so orders are rejected", extra={"cause": str(error)})
-            self._counters.decision_log_failures += 1
-            self._error = f"the decision log cannot be written: {error}"
-        else:
-            if self._error:
+    async def _flush(self) -> None:
+        async with self._flushing:
+            if not (self._queue or self._store.needs_new_segment()):
+                return
+            batches, waiting, size = self._queue, self._waiting, self.queued
+            self._queue, self._waiting = [], {}
+            if error := await self._write(batches):
+                # Those whose replies have gone out must still be written. The others' verdicts are taken back.
+                answered = [batch for batch in batches if id(batch) not in waiting]
+                self._queue[:0] = answered
+                size -= sum(len(batch.request) + len(batch.reply) + _COST_OF_A_BATCH for batch in answered)
+                self._fail(error)
+            self.queued -= size
+            if self._fault and not error and self.queued < MOST_QUEUED:
                 log.info("the decision log is being written again")
-            self._error = ""
-        return self._error
+                self._fault = ""
+            for written in waiting.values():
+                if not written.done():
+                    written.set_result(error)
 
-    def _needs_new_segment(self) -> bool:
-        if self._segment is None or self._error:
-            return True
-        is_full = self._segment.size >= min(_LARGEST_SEGMENT, self._most_bytes // 8)
-        return is_full or time.monotonic() - self._segment_started > _OLDEST_SEGMENT
+    async def _write(self, batches: list[Batch]) -> str:
+        """What went wrong, if anything. A disk that hangs gives no error, so it is timed."""
+        alarm = asyncio.get_running_loop().call_later(LONGEST_WRITE, self._fail, _BEHIND)
+        try:
+            await asyncio.wrap_future(self._thread.submit(self._store.write, batches))
+        except (sqlite3.Error, OSError) as error:
+            self._counters.decision_log_failures += 1
+            return f"the decision log cannot be written: {getattr(error, 'strerror', None) or error}"
+        finally:
+            alarm.cancel()
+        return ""
 
-    def _write_now(self, batches: list[Batch]) -> None:
-        if self._segment is None or (self._needs_new_segment() and not self._error):
-            self._close_segment()
-            self._prune()
-            self._segment, self._segment_started = SegmentWriter(self.directory), time.monotonic()
-        # After a failure, an empty batch finds out whether the disk takes writes again.
-        if batches or self._error:
-            before = self._segment.size
-            self._segment.write(batches, self._config.feed_timeout)
-            self.size += self._segment.size - before
-
-    def _close_segment(self) -> None:
-        if self._segment is not None:
-            segment, self._segment = self._segment, None
-            segment.close()
-            if not segment.size:
-                segment.path.unlink(missing_ok=True)
-
-    def _prune(self) -> None:
-        """Delete the oldest files, while they are too old or the log is too large."""
-        files = [(path, path.stat()) for path in segments(self.directory)]
-        self.size = sum(stat.st_size for _, stat in files)
-        oldest = time.time() - self._config.decision_log_days * 86_400
-        for path, stat in files:
-            if stat.st_mtime >= oldest and self.size <= self._most_bytes * 7 // 8:
-                break
-            for file in files_of(path):
-                file.unlink(missing_ok=True)
-            self.size -= stat.st_size
+    def _fail(self, fault: str) -> None:
+        if not self._fault:
+            log.error("the decision log has failed, so orders are rejected", extra={"cause": fault})
+        self._fault = fault

@@ -4,8 +4,9 @@ Retention deletes whole files, which costs nothing and gives the space back at o
 """
 
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -13,13 +14,18 @@ import msgspec
 from msgspec import Struct
 
 from tickgate.rules import InputError
-from tickgate.rules.times import LONG_AGO
+from tickgate.rules.times import LONG_AGO, NEVER
+from tickgate.v1.orders_pb2 import CheckStreamRequest, CheckStreamResponse
+from tickgate.wire.messages import parse
 
 FORMAT_VERSION = 1
 DIRECTORY = "decisions"
 _SCHEMA = f"""
+    PRAGMA page_size = 65536;
     PRAGMA journal_mode = WAL;
+    PRAGMA wal_autocheckpoint = 128;
     PRAGMA synchronous = FULL;
+    PRAGMA fullfsync = ON;
     BEGIN;
     PRAGMA user_version = {FORMAT_VERSION};
     CREATE TABLE flushes (earliest REAL NOT NULL, latest REAL NOT NULL, feed_timeout REAL, batches BLOB NOT NULL);
@@ -28,12 +34,15 @@ _SCHEMA = f"""
 
 
 class Batch(Struct, frozen=True, array_like=True, gc=False):
-    """A CheckStreamRequest and its CheckStreamResponse."""
+    """A request and its reply, as they were on the wire."""
 
     time: datetime
     caller: str
     request: bytes
     reply: bytes
+
+    def messages(self) -> tuple[CheckStreamRequest, CheckStreamResponse]:
+        return parse(CheckStreamRequest, self.request), parse(CheckStreamResponse, self.reply)
 
 
 class Flush(Struct, frozen=True):
@@ -48,57 +57,77 @@ _decode = msgspec.msgpack.Decoder(list[Batch]).decode
 
 
 def segments(directory: Path) -> list[Path]:
+    """Oldest first."""
     return sorted(directory.glob("[0-9]" * 8 + ".sqlite3"))
 
 
-def files_of(segment: Path) -> list[Path]:
-    return [segment.with_name(segment.name + ending) for ending in ("", "-wal", "-shm")]
+def delete(segment: Path) -> None:
+    for ending in ("", "-wal", "-shm"):
+        segment.with_name(segment.name + ending).unlink(missing_ok=True)
+
+
+def seal(segment: Path) -> None:
+    """Make a finished segment one file, which can be copied and read anywhere. A reader or a full disk defers that."""
+    if segment.with_name(f"{segment.name}-wal").exists():
+        with suppress(sqlite3.Error), closing(_connect(segment, "rw")) as db:
+            _leave_wal(db)
+
+
+def _leave_wal(db: sqlite3.Connection) -> None:
+    db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE;")
+
+
+def _connect(segment: Path, mode: str) -> sqlite3.Connection:
+    return sqlite3.connect(f"{segment.resolve().as_uri()}?mode={mode}", uri=True, check_same_thread=False)
 
 
 class SegmentWriter:
-    def __init__(self, directory: Path) -> None:
-        directory.mkdir(exist_ok=True)
-        last = max((int(path.stem) for path in segments(directory)), default=0)
-        self.path = directory / f"{last + 1:08}.sqlite3"
+    def __init__(self, directory: Path, number: int) -> None:
+        self.path = directory / f"{number:08}.sqlite3"
         self.size = 0
-        self._db = sqlite3.connect(self.path)
+        self.started = time.monotonic()
+        self.path.touch(exist_ok=False)
         try:
-            self._db.executescript(f"PRAGMA page_size = 65536; {_SCHEMA}")
+            self._db = _connect(self.path, "rw")
+            self._db.executescript(_SCHEMA)
         except sqlite3.Error:
-            self._db.close()
-            for file in files_of(self.path):
-                file.unlink(missing_ok=True)
+            delete(self.path)
             raise
 
     def write(self, batches: Sequence[Batch], feed_timeout: float | None) -> None:
         times, body = [batch.time for batch in batches], _encode(batches)
         with self._db:
-            row = min(times, default=LONG_AGO).timestamp(), max(times, default=LONG_AGO).timestamp(), feed_timeout, body
+            row = min(times).timestamp(), max(times).timestamp(), feed_timeout, body
             self._db.execute("INSERT INTO flushes VALUES (?, ?, ?, ?)", row)
+        self.path.stat()  # SQLite would go on writing to a file that has been deleted
         self.size += len(body)
 
     def close(self) -> None:
-        self._db.close()
+        with suppress(sqlite3.Error), closing(self._db):
+            _leave_wal(self._db)
+        if not self.size:
+            with suppress(OSError):
+                delete(self.path)
 
 
-def read(directory: Path, since: datetime | None, until: datetime | None, containing: bytes = b"") -> Iterator[Flush]:
-    """The flushes that may hold such batches, oldest first. It is safe beside a running server."""
+def read(segment: Path, since: datetime | None, until: datetime | None, containing: bytes = b"") -> Iterator[Flush]:
+    """The batches of a period whose requests hold some bytes, oldest first. It is safe beside a running server."""
     query = """
         SELECT rowid, feed_timeout, batches FROM flushes
         WHERE rowid > ? AND latest >= ? AND earliest <= ? AND instr(batches, ?) ORDER BY rowid LIMIT 1
     """
-    span = since.timestamp() if since else 0, until.timestamp() if until else float("inf")
-    for path in segments(directory):
-        try:
-            uri = f"{path.resolve().as_uri()}?mode=ro"
-            with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as db:
-                (version,) = db.execute("PRAGMA user_version").fetchone()
-                if version > FORMAT_VERSION:
-                    raise InputError(f"{path} has format {version}: use a newer tickgate")
-                last = 0  # a row at a time, so that a slow reader holds no transaction open
-                while version and (rows := db.execute(query, (last, *span, containing)).fetchall()):
-                    last, feed_timeout, body = rows[0]
-                    yield Flush(feed_timeout, _decode(body))
-        except (sqlite3.Error, msgspec.DecodeError) as error:
-            if path.exists():  # or else retention has just deleted it
-                raise InputError(f"{path} cannot be read: {error}") from None
+    since, until = since or LONG_AGO, until or NEVER
+    try:
+        with closing(_connect(segment, "ro")) as db:
+            (version,) = db.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT_VERSION:
+                raise InputError(f"{segment} has format {version}: use a newer tickgate")
+            last, wanted = 0, (since.timestamp(), until.timestamp(), containing)
+            # A row at a time, so that a slow reader holds no transaction open. Format 0 is a file still being made.
+            while version and (rows := db.execute(query, (last, *wanted)).fetchall()):
+                last, feed_timeout, body = rows[0]
+                batches = [each for each in _decode(body) if since <= each.time < until and containing in each.request]
+                yield Flush(feed_timeout, batches)
+    except (sqlite3.Error, msgspec.DecodeError) as error:
+        if segment.exists():  # or else retention has just deleted it
+            raise InputError(f"{segment} cannot be read: {error}") from None

@@ -8,10 +8,10 @@ from pathlib import Path
 from tickgate.rules import Caller, Reason, Rulebook, Verdict
 from tickgate.rules.core import Core
 from tickgate.rules.state import State
-from tickgate.server.decisions.segments import DIRECTORY, Batch, read
+from tickgate.server.decisions.segments import DIRECTORY, Batch, read, segments
 from tickgate.server.journal.database import FILE_NAME, Database
 from tickgate.v1 import orders_pb2
-from tickgate.wire.messages import from_message, parse
+from tickgate.wire.messages import from_message
 from tickgate.wire.orders import read_decision, read_order, read_orders
 from tickgate.wire.replies import LoggedDecision, Stamp
 
@@ -32,18 +32,15 @@ class WhatIf:
     def changes(self, since: datetime | None, until: datetime | None) -> Iterator[tuple[LoggedDecision, Verdict]]:
         """Each decision whose acceptance or reason would change, with the verdict that it would get."""
         with closing(Database(self._data / FILE_NAME, writable=False)) as journal:
-            for flush in read(self._data / DIRECTORY, since, until):
-                for batch in flush.batches:
-                    if (since is None or batch.time >= since) and (until is None or batch.time < until):
+            for segment in segments(self._data / DIRECTORY):
+                for flush in read(segment, since, until):
+                    for batch in flush.batches:
                         yield from self._replay(batch, flush.feed_timeout, journal)
 
     def _replay(
         self, batch: Batch, feed_timeout: float | None, journal: Database
     ) -> Iterator[tuple[LoggedDecision, Verdict]]:
-        request, reply = (
-            parse(orders_pb2.CheckStreamRequest, batch.request),
-            parse(orders_pb2.CheckStreamResponse, batch.reply),
-        )
+        request, reply = batch.messages()
         stamp = from_message(reply.stamp, Stamp)
         self._move_to(stamp.sequence, journal)
         self._core.checker.feed_timeout = None if feed_timeout is None else timedelta(seconds=feed_timeout)

@@ -2,20 +2,19 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import grpc
 
-from tickgate.rules import KillSwitch, Scope
+from tickgate.rules import InputError, KillSwitch, Scope
 from tickgate.server.access import Identity, Refusal
 from tickgate.server.decisions.log import DecisionLog
 from tickgate.server.decisions.search import search
 from tickgate.server.journal.database import FILE_NAME
 from tickgate.server.ledger import Ledger
 from tickgate.server.reloading import Reloader
-from tickgate.server.services.commands import pages, stamp_of, submit_one
+from tickgate.server.services.commands import stamp_of, submit_one
 from tickgate.v1 import admin_pb2 as pb
 from tickgate.wire.messages import from_message
 
@@ -49,11 +48,13 @@ class AdminService:
         if self._decisions is None:
             raise Refusal(grpc.StatusCode.FAILED_PRECONDITION, "this server's decision log is off")
         await self._decisions.flush()
-        for_each_row = search(self._decisions.directory, request, identity.accounts)
-        while rows := await asyncio.to_thread(list, islice(for_each_row, 1)):
-            async for page in pages(rows[0]):
+        pages = search(self._decisions.directory, request, identity.accounts)
+        try:
+            while (page := await asyncio.to_thread(next, pages, None)) is not None:
                 if page:
                     yield pb.SearchDecisionsResponse(decisions=page)
+        except InputError as error:  # the fault is in a file, not in the request
+            raise Refusal(grpc.StatusCode.FAILED_PRECONDITION, str(error)) from None
 
     async def backup(self, request: pb.BackupRequest, identity: Identity) -> AsyncIterator[pb.BackupResponse]:
         identity.require_all_accounts()
