@@ -7,11 +7,11 @@ from typing import NoReturn
 
 import grpc
 
-from tickgate.clients.connection import Connection, Link
-from tickgate.clients.errors import ClientError, Unavailable, translate
+from tickgate.clients.connection import Connection, Link, answering
+from tickgate.clients.errors import Unavailable, closed, nonsense, translate
 from tickgate.rules import InputError
 from tickgate.v1 import orders_pb2 as pb
-from tickgate.wire.bounds import LARGEST_BATCH
+from tickgate.wire.bounds import ADMITTED_KEY, LARGEST_BATCH
 from tickgate.wire.orders import read_decisions
 from tickgate.wire.replies import Decision
 
@@ -32,7 +32,15 @@ class _Batch:
         self.timer: asyncio.TimerHandle | None = None
 
     def answer(self, reply: pb.CheckStreamResponse) -> None:
-        for answer, decision in zip(self.answers, read_decisions(reply), strict=True):
+        try:
+            decisions = read_decisions(reply)
+        except ArithmeticError:
+            raise nonsense("an amount that is not a number") from None
+        # A reply that came twice would hand each later order the verdict of the one before.
+        first = decisions[0]
+        if first.order_id != self.orders[0].id and (first.order_id or first.accepted):
+            raise nonsense("the verdict of another order")
+        for answer, decision in zip(self.answers, decisions, strict=True):
             if not answer.done():
                 answer.set_result(decision)
         self.end(None)
@@ -76,7 +84,7 @@ class OrderStream:
 
     async def close(self) -> None:
         task = self._task
-        self._break(ClientError(grpc.StatusCode.CANCELLED, "the client is closed"))
+        self._break(closed())
         if task is not None:
             await asyncio.wait([task])
 
@@ -98,8 +106,11 @@ class OrderStream:
         batch.end(error)
         if batch in self._waiting:
             self._waiting.remove(batch)
-        elif batch.timeout >= self._timeout:  # one caller's short deadline is no reason to give up on the server
+        elif batch.timeout >= self._timeout:
             self._break(error)
+        else:  # one caller's short deadline is no reason to give up on the server yet
+            patience, batch.timeout = self._timeout - batch.timeout, self._timeout
+            batch.timer = self._loop.call_later(patience, self._expire, batch)
 
     def _break(self, error: Exception) -> None:
         task, link, self._task, self._link = self._task, self._link, None, None
@@ -123,17 +134,20 @@ class OrderStream:
                 call.cancel()
         except (Exception, asyncio.CancelledError) as error:
             if self._task is asyncio.current_task():  # or else the stream was broken already, and may be open anew
-                closed = Unavailable(grpc.StatusCode.CANCELLED, "the channel was closed")
-                self._break(error if isinstance(error, Exception) else closed)
+                cut = Unavailable(grpc.StatusCode.CANCELLED, "the channel was closed")
+                self._break(error if isinstance(error, Exception) else cut)
 
     async def _open(self, link: Link) -> tuple[Link, Call]:
+        """Nothing is written until the server lets us in: a write that met its refusal would hide the cause."""
         call = link.orders.CheckStream(metadata=self._connection.metadata)
         try:
-            async with asyncio.timeout(self._timeout / len(self._connection.addresses)):
-                await call.wait_for_connection()
-        except TimeoutError:
+            async with answering(link, self._timeout / len(self._connection.addresses)):
+                if ADMITTED_KEY not in dict(iter(await call.initial_metadata())):
+                    await call.read()  # raises the refusal
+                    raise nonsense("neither a welcome nor a refusal")
+        except BaseException:
             call.cancel()
-            raise Unavailable(grpc.StatusCode.DEADLINE_EXCEEDED, f"{link.address} does not answer") from None
+            raise
         return link, call
 
     async def _write(self, call: Call) -> None:
@@ -150,12 +164,13 @@ class OrderStream:
         try:
             while isinstance(reply := await call.read(), pb.CheckStreamResponse):
                 if not self._in_flight or len(reply.verdicts) != len(self._in_flight[0].orders):
-                    raise ClientError(grpc.StatusCode.INTERNAL, f"{link.address} sent verdicts that match no batch")
+                    raise nonsense("verdicts that match no batch")
                 self._in_flight[0].answer(reply)
                 self._in_flight.popleft()
-                self._connection.saw(reply.stamp.sequence)
-                if has_others and reply.verdicts[0].reason == pb.REASON_UNAVAILABLE:
-                    raise Unavailable(grpc.StatusCode.UNAVAILABLE, f"{link.address}: {reply.verdicts[0].detail}")
+                if has_others:
+                    self._connection.saw(reply.stamp.sequence)
+                    if reply.verdicts[0].reason == pb.REASON_UNAVAILABLE:
+                        raise Unavailable(grpc.StatusCode.UNAVAILABLE, f"{link.address}: {reply.verdicts[0].detail}")
         except grpc.aio.AioRpcError as error:
             raise translate(error, link.address) from None
         raise Unavailable(grpc.StatusCode.UNAVAILABLE, f"{link.address} ended the stream")

@@ -7,11 +7,9 @@ from concurrent.futures import CancelledError
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-import grpc
-
 from tickgate.clients.client import Client
 from tickgate.clients.connection import Credentials
-from tickgate.clients.errors import ClientError
+from tickgate.clients.errors import closed
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -104,15 +102,14 @@ class BlockingClient:
             runner.run(self._client.close())
 
     def _run(self, work: Coroutine[Any, Any, T]) -> T:
-        closed = ClientError(grpc.StatusCode.CANCELLED, "the client is closed")
         with self._guard:
             if self._closed:
                 work.close()
-                raise closed
+                raise closed()
             future = asyncio.run_coroutine_threadsafe(work, self._loop)
         try:
             return future.result()
         except CancelledError:
-            raise closed from None
+            raise closed() from None
         finally:
             future.cancel()  # after an interrupt

@@ -11,6 +11,7 @@ from typing import Self
 from tickgate.clients import submitting
 from tickgate.clients.batching import OrderStream
 from tickgate.clients.connection import Connection, Credentials, FilePath
+from tickgate.clients.errors import nonsense
 from tickgate.rules import (
     ContractInfo,
     Draw,
@@ -49,6 +50,8 @@ class Client:
         timeout: float = 2.0,
         command_timeout: float = 30.0,
     ) -> None:
+        if not (timeout > 0 and command_timeout > 0):
+            raise InputError("a timeout must be above zero")
         address = os.environ.get("TICKGATE_SERVER", DEFAULT_ADDRESS) if address is None else address
         addresses = [each.strip() for each in address.split(",")] if isinstance(address, str) else address
         self._connection = Connection(addresses, credentials or Credentials(), gateway, command_timeout)
@@ -99,9 +102,7 @@ class Client:
 
     async def submit(self, *commands: Command, validate_only: bool = False) -> Acknowledgement:
         """Send events, positions, fills, notices or kill switches, in order. Look at each receipt."""
-        acknowledgement = await submitting.submit(self._connection, commands, validate_only)
-        self._connection.saw(acknowledgement.stamp.sequence)
-        return acknowledgement
+        return await submitting.submit(self._connection, commands, validate_only)
 
     # Market
 
@@ -188,7 +189,8 @@ class Client:
     ) -> AsyncGenerator[LoggedDecision, None]:
         """Search the server's decision log, oldest first."""
         request = decision_query(order_id, account, reason, accepted, since, until)
-        async with aclosing(self._connection.stream(lambda link: link.admin.SearchDecisions, request)) as replies:
+        replies = self._connection.stream(lambda link: link.admin.SearchDecisions, request, slow=True)
+        async with aclosing(replies):
             async for reply in replies:
                 for decision in reply.decisions:
                     yield read_logged(decision)
@@ -200,15 +202,21 @@ class Client:
             raise InputError(f"{path} exists, and a journal is never overwritten")
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         partial = path.with_suffix(".partial")
+        replies = self._connection.stream(lambda link: link.admin.Backup, admin_pb2.BackupRequest(), slow=True)
         try:
             with partial.open("wb") as file:
-                async for reply in self._connection.stream(lambda link: link.admin.Backup, admin_pb2.BackupRequest()):
+                size = None
+                async for reply in replies:
                     file.write(reply.data)
+                    size = reply.size
+                if file.tell() != size:
+                    raise nonsense("only part of the journal")
                 file.flush()
                 await asyncio.to_thread(os.fsync, file.fileno())
             return partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+            await replies.aclose()
 
     def _send(self, order: Order, timeout: float | None, min_sequence: int) -> asyncio.Future[Decision]:
         if self._stream is None:

@@ -1,8 +1,8 @@
 """The channel to one of several servers, and the move to the next when it fails."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
-from contextlib import aclosing
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import aclosing, asynccontextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import grpc
 from msgspec import Struct
 
-from tickgate.clients.errors import ClientError, Unavailable, translate
+from tickgate.clients.errors import ClientError, Unavailable, closed, nonsense, translate
 from tickgate.rules import InputError
 from tickgate.rules.errors import quoted
 from tickgate.v1 import admin_pb2_grpc, clearing_pb2_grpc, market_pb2_grpc, orders_pb2_grpc
@@ -96,7 +96,7 @@ class Connection:
 
     def link(self) -> Link:
         if self.closed:
-            raise ClientError(grpc.StatusCode.CANCELLED, "the client is closed")
+            raise closed()
         if self._link is None:
             self._link = Link(self.addresses[self._turn % len(self.addresses)], self._credentials)
         return self._link
@@ -132,22 +132,29 @@ class Connection:
         raise failure
 
     async def call(self, method: Callable[[Link], Callable[..., Awaitable[T]]], request: object) -> T:
-        return await self.attempt(lambda link: method(link)(request, metadata=self.metadata, timeout=self._timeout))
+        return await self.attempt(
+            lambda link: self._reply(method(link)(request, metadata=self.metadata, timeout=self._timeout), link)
+        )
 
     async def stream(
-        self, method: Callable[[Link], "grpc.aio.UnaryStreamMultiCallable[Any, T]"], request: object
+        self,
+        method: Callable[[Link], "grpc.aio.UnaryStreamMultiCallable[Any, T]"],
+        request: object,
+        *,
+        slow: bool = False,
     ) -> AsyncGenerator[T, None]:
-        """Another address is tried only until the first reply."""
+        """Another address is tried only until the first reply, which has a deadline unless the call is `slow`."""
 
         async def start(link: Link) -> tuple[Link, Any, Any]:
             call = method(link)(request, metadata=self.metadata)
-            return link, call, await _read(call, link)
+            async with answering(link, None if slow else self._timeout):
+                return link, call, await self._reply(call.read(), link)
 
         link, call, reply = await self.attempt(start)
         try:
             while reply is not grpc.aio.EOF:
                 yield reply
-                reply = await _read(call, link)
+                reply = await self._reply(call.read(), link)
         except grpc.aio.AioRpcError as error:
             failure = translate(error, link.address)
             if isinstance(failure, Unavailable):
@@ -178,13 +185,26 @@ class Connection:
             closing.cancel()
         await asyncio.gather(*(link.channel.close() for link in links), *self._retiring, return_exceptions=True)
 
+    async def _reply(self, coming: Awaitable[T], link: Link) -> T:
+        try:
+            reply = await coming
+        except asyncio.CancelledError:
+            # gRPC raises this when the channel closes under a call, which is not the caller's own cancellation.
+            task = asyncio.current_task()
+            if task is not None and task.cancelling():
+                raise
+            cut = Unavailable(grpc.StatusCode.CANCELLED, f"{link.address}: the channel was closed")
+            raise (closed() if self.closed else cut) from None
+        if reply is None:  # which is what gRPC makes of bytes that it cannot parse
+            raise nonsense("a reply that cannot be read")
+        return reply
 
-async def _read(call: Any, link: Link) -> Any:
+
+@asynccontextmanager
+async def answering(link: Link, seconds: float | None) -> AsyncIterator[None]:
+    """A deadline for the start of a call. gRPC's own would end a stream that is doing well."""
     try:
-        return await call.read()
-    except asyncio.CancelledError:
-        # gRPC raises this when the channel closes under a call, which is not the reader's own cancellation.
-        task = asyncio.current_task()
-        if task is not None and task.cancelling():
-            raise
-        raise Unavailable(grpc.StatusCode.CANCELLED, f"{link.address}: the channel was closed") from None
+        async with asyncio.timeout(seconds):
+            yield
+    except TimeoutError:
+        raise Unavailable(grpc.StatusCode.DEADLINE_EXCEEDED, f"{link.address} does not answer") from None

@@ -19,11 +19,22 @@ class Unavailable(ClientError):
     """No server answered in time. An order was not accepted; a command may or may not have been applied."""
 
 
+def closed() -> ClientError:
+    return ClientError(grpc.StatusCode.CANCELLED, "the client is closed")
+
+
+def nonsense(what: str) -> ClientError:
+    """A reply that no sound server gives. Nothing in it is believed."""
+    return ClientError(grpc.StatusCode.INTERNAL, f"the server sent {what}")
+
+
 def translate(error: grpc.aio.AioRpcError, address: str) -> ClientError | InputError:
     code, detail = error.code(), error.details() or error.code().name
     if code is grpc.StatusCode.INVALID_ARGUMENT:
         return InputError(detail)
-    # A connection that is cut in the middle of a write shows as INTERNAL.
-    if code in _NO_ANSWER or "execute_batch" in detail:
+    if code in _NO_ANSWER:
         return Unavailable(code, f"{address}: {detail}")
+    # When a call ends in the middle of a write, gRPC replaces its status with an INTERNAL of its own.
+    if code is grpc.StatusCode.INTERNAL and "execute_batch" in (error.debug_error_string() or ""):
+        return Unavailable(grpc.StatusCode.UNAVAILABLE, f"{address}: the stream broke")
     return ClientError(code, detail)

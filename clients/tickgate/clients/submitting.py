@@ -7,6 +7,7 @@ from typing import Any
 from google.protobuf.message import Message
 
 from tickgate.clients.connection import Connection, Link
+from tickgate.clients.errors import nonsense
 from tickgate.rules import Event, Fill, InputError, KillSwitch, Notice, Position, Receipt
 from tickgate.rules.commands import Command
 from tickgate.rules.errors import quoted
@@ -21,20 +22,25 @@ _Request = tuple[Callable[[Link], Any], Message]
 async def submit(connection: Connection, commands: Sequence[Command], validate_only: bool) -> Acknowledgement:
     receipts: list[Receipt] = []
     stamp = Stamp()
-    for method, request in list(_requests(commands, validate_only)):  # nothing is sent unless all of it can be
+    # Nothing is sent unless all of it can be.
+    requests = [(len(batch), *_request(batch, validate_only)) for batch in _batches(commands)]
+    for size, method, request in requests:
         reply = await connection.call(method, request)
         answers = reply.receipts if hasattr(reply, "receipts") else [reply.receipt]
+        if len(answers) != size:
+            raise nonsense(f"{len(answers)} receipts for {size} commands")
         receipts += (from_message(answer, Receipt) for answer in answers)
         stamp = from_message(reply.stamp, Stamp)
+        connection.saw(stamp.sequence)
     return Acknowledgement(tuple(receipts), stamp)
 
 
-def _requests(commands: Sequence[Command], validate_only: bool) -> Iterator[_Request]:
+def _batches(commands: Sequence[Command]) -> Iterator[Sequence[Command]]:
     for kind, run in groupby(commands, type):
         alike = list(run)
         size = 1 if kind in (Notice, KillSwitch) else LARGEST_BATCH
         for start in range(0, len(alike), size):
-            yield _request(alike[start : start + size], validate_only)
+            yield alike[start : start + size]
 
 
 def _request(batch: Sequence[Command], trial: bool) -> _Request:

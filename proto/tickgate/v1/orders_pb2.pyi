@@ -238,7 +238,7 @@ class _ResultEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Result.ValueTy
     RESULT_NOT_SET: _Result.ValueType  # 4
     """Neither the chapter nor the operator asks for it."""
     RESULT_NOT_REACHED: _Result.ValueType  # 5
-    """The order could not be read."""
+    """The order could not be read, or the caller may not use its account."""
 
 class Result(_Result, metaclass=_ResultEnumTypeWrapper):
     """How one check went."""
@@ -254,7 +254,7 @@ RESULT_SHADOWED: Result.ValueType  # 3
 RESULT_NOT_SET: Result.ValueType  # 4
 """Neither the chapter nor the operator asks for it."""
 RESULT_NOT_REACHED: Result.ValueType  # 5
-"""The order could not be read."""
+"""The order could not be read, or the caller may not use its account."""
 Global___Result: _TypeAlias = Result  # noqa: Y015
 
 @_typing.final

@@ -72,6 +72,7 @@ class OrdersServiceServicer:
 
     def CheckStream(self, request_iterator, context):
         """Answers each batch with one reply, in order. A bad order is a verdict, and the stream carries on.
+        A caller that is let in gets the header "tickgate-admitted" at once, before it has sent anything.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

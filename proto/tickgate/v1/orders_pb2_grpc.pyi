@@ -37,7 +37,9 @@ class OrdersServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> OrdersServiceAsyncStub: ...
     CheckStream: _grpc.StreamStreamMultiCallable[_orders_pb2.CheckStreamRequest, _orders_pb2.CheckStreamResponse]
-    """Answers each batch with one reply, in order. A bad order is a verdict, and the stream carries on."""
+    """Answers each batch with one reply, in order. A bad order is a verdict, and the stream carries on.
+    A caller that is let in gets the header "tickgate-admitted" at once, before it has sent anything.
+    """
     Check: _grpc.UnaryUnaryMultiCallable[_orders_pb2.CheckRequest, _orders_pb2.CheckResponse]
     """Checks one order."""
     Explain: _grpc.UnaryUnaryMultiCallable[_orders_pb2.ExplainRequest, _orders_pb2.ExplainResponse]
@@ -56,7 +58,9 @@ class OrdersServiceAsyncStub(OrdersServiceStub):
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     CheckStream: _aio.StreamStreamMultiCallable[_orders_pb2.CheckStreamRequest, _orders_pb2.CheckStreamResponse]  # type: ignore[assignment]
-    """Answers each batch with one reply, in order. A bad order is a verdict, and the stream carries on."""
+    """Answers each batch with one reply, in order. A bad order is a verdict, and the stream carries on.
+    A caller that is let in gets the header "tickgate-admitted" at once, before it has sent anything.
+    """
     Check: _aio.UnaryUnaryMultiCallable[_orders_pb2.CheckRequest, _orders_pb2.CheckResponse]  # type: ignore[assignment]
     """Checks one order."""
     Explain: _aio.UnaryUnaryMultiCallable[_orders_pb2.ExplainRequest, _orders_pb2.ExplainResponse]  # type: ignore[assignment]
@@ -78,7 +82,9 @@ class OrdersServiceServicer(metaclass=_abc_1.ABCMeta):
         request_iterator: _MaybeAsyncIterator[_orders_pb2.CheckStreamRequest],
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_orders_pb2.CheckStreamResponse], _abc.AsyncIterator[_orders_pb2.CheckStreamResponse]]:
-        """Answers each batch with one reply, in order. A bad order is a verdict, and the stream carries on."""
+        """Answers each batch with one reply, in order. A bad order is a verdict, and the stream carries on.
+        A caller that is let in gets the header "tickgate-admitted" at once, before it has sent anything.
+        """
 
     @_abc_1.abstractmethod
     def Check(

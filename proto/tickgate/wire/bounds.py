@@ -1,8 +1,9 @@
 """Limits of the protocol that both ends keep to."""
 
 LARGEST_BATCH = 1024
-LARGEST_MESSAGE = 4 * 1024 * 1024
+LARGEST_MESSAGE = 1_100_000  # the longest batch that a client sends, and no more: parsing junk holds up other callers
 GATEWAY_KEY = "tickgate-gateway"
+ADMITTED_KEY = "tickgate-admitted"
 DEFAULT_ADDRESS = "127.0.0.1:50551"
 
 # A silent peer is noticed within the interval plus the timeout.

@@ -19,8 +19,8 @@ _REASONS = {orders_pb2.Reason.Value(f"REASON_{reason.name}"): reason for reason 
 _BASES = {common_pb2.Basis.Value(f"BASIS_{basis.name}"): basis for basis in Basis}
 _WIRE_REASONS = {None: orders_pb2.REASON_UNSPECIFIED} | {reason: number for number, reason in _REASONS.items()}
 _WIRE_BASES = {None: common_pb2.BASIS_UNSPECIFIED} | {basis: number for number, basis in _BASES.items()}
-# More than any valid order holds, and little enough that a full batch always fits in a message.
-_MOST_TEXT = 512
+# As much as any valid order holds, and little enough that a full batch always fits in a message.
+_MOST_TEXT = 256
 _dollars = lru_cache(maxsize=16_384)(Decimal)
 
 

@@ -21,7 +21,7 @@ from tickgate.server.access import Callers, Identity, Refusal, identify
 from tickgate.server.counters import Counters
 from tickgate.server.journal.entries import JournalError
 from tickgate.server.pacing import Lane, Lanes
-from tickgate.wire.bounds import LARGEST_BATCH
+from tickgate.wire.bounds import ADMITTED_KEY, LARGEST_BATCH
 from tickgate.wire.messages import parse
 
 log = logging.getLogger(__name__)
@@ -126,7 +126,7 @@ async def _send_many(handler: Handler, request: bytes, context: Context, identit
 
 
 async def _converse(handler: Handler, _: object, context: Context, identity: Identity, lane: Lane) -> None:
-    await context.send_initial_metadata(())  # tells the caller that it has been let in
+    await context.send_initial_metadata([(ADMITTED_KEY, "true")])
     while isinstance(request := await context.read(), bytes):
         await lane.admit()
         await context.write(_bytes(await handler(request, identity, lane)))
