@@ -1,6 +1,7 @@
 """Makes a trial set of credentials: a CA, the server's certificate, and a certificate and token for each role."""
 
 import os
+import re
 import secrets
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
@@ -23,6 +24,17 @@ CALLERS = {
     "back-office": [Role.CLEARING],
     "operator": list(Role),
 }
+_SIGNS_CERTIFICATES = x509.KeyUsage(
+    digital_signature=False,
+    content_commitment=False,
+    key_encipherment=False,
+    data_encipherment=False,
+    key_agreement=False,
+    key_cert_sign=True,
+    crl_sign=False,
+    encipher_only=False,
+    decipher_only=False,
+)
 
 
 def make_trial_set(directory: Path, hosts: Sequence[str]) -> None:
@@ -50,7 +62,7 @@ class _Authority:
         self._directory = directory
         self._key = ec.generate_private_key(ec.SECP256R1())
         self._name = _common_name("tickgate trial CA")
-        self._sign("ca", self._name, self._key, x509.BasicConstraints(ca=True, path_length=0))
+        self._sign("ca", self._name, self._key, x509.BasicConstraints(ca=True, path_length=0), _SIGNS_CERTIFICATES)
 
     def issue(self, name: str, usage: x509.ObjectIdentifier, *extensions: x509.ExtensionType) -> None:
         key = ec.generate_private_key(ec.SECP256R1())
@@ -67,8 +79,13 @@ class _Authority:
         start = datetime.now(UTC) - timedelta(hours=1)
         builder = x509.CertificateBuilder(self._name, name, key.public_key(), x509.random_serial_number())
         builder = builder.not_valid_before(start).not_valid_after(start + VALID_FOR)
-        for extension in extensions:
-            builder = builder.add_extension(extension, critical=isinstance(extension, x509.BasicConstraints))
+        # Strict verifiers, such as Python's own from 3.13, need the key identifiers.
+        identifiers = (
+            x509.SubjectKeyIdentifier.from_public_key(key.public_key()),
+            x509.AuthorityKeyIdentifier.from_issuer_public_key(self._key.public_key()),
+        )
+        for extension in (*extensions, *identifiers):
+            builder = builder.add_extension(extension, isinstance(extension, x509.BasicConstraints | x509.KeyUsage))
         certificate = builder.sign(self._key, hashes.SHA256())
         _write(self._directory / f"{file}.pem", certificate.public_bytes(serialization.Encoding.PEM))
 
@@ -81,8 +98,8 @@ def _host(host: str) -> x509.GeneralName:
     try:
         return x509.IPAddress(ip_address(host))
     except ValueError:
-        if not (host and host.isascii()):
-            raise InputError(f"{quoted(host)} is not a host name or an address") from None
+        if not re.fullmatch(r"(\*\.)?[\w.-]{1,253}", host, re.ASCII):
+            raise InputError(f"{quoted(host)} is not a host name or an address, without a port") from None
         return x509.DNSName(host)
 
 

@@ -3,10 +3,11 @@
 from typing import Any
 
 import grpc
-from grpc_health.v1 import health, health_pb2_grpc
+from grpc_health.v1 import health
 from grpc_health.v1.health_pb2 import HealthCheckResponse
 
 from tickgate.server.condition import Condition
+from tickgate.server.services.health import HealthService
 
 LIVE = "liveness"
 _ORDERS = "tickgate.v1.OrdersService"
@@ -25,7 +26,7 @@ class Health:
         self._told: dict[str, bool] = {}
 
     def add_to(self, server: grpc.aio.Server) -> None:
-        health_pb2_grpc.add_HealthServicer_to_server(self._servicer, server)
+        server.add_generic_rpc_handlers([HealthService(self._servicer).handlers()])
 
     async def update(self) -> None:
         serving = dict.fromkeys(["", *self._services], not self._condition.ledger.journal.staleness())

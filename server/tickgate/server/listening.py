@@ -14,7 +14,7 @@ _OPTIONS = (
     *KEEPALIVE,
     ("grpc.so_reuseport", 0),  # or a second server would silently share the port
     ("grpc.max_receive_message_length", LARGEST_MESSAGE),
-    ("grpc.http2.min_ping_interval_without_data_ms", 1000),
+    ("grpc.http2.max_ping_strikes", 0),  # a gateway's keepalive, however eager, never costs it its connection
     # A fixed window bounds what gRPC holds for a stream that we have stopped reading.
     ("grpc.http2.bdp_probe", 0),
     ("grpc.http2.lookahead_bytes", 512 * 1024),

@@ -5,7 +5,6 @@ import gc
 import logging
 import signal
 import sys
-from contextlib import suppress
 
 from tickgate.rules import RulebookError
 from tickgate.rules.times import iso
@@ -43,8 +42,12 @@ async def _serve(config: Config) -> bool:
 async def _reload_on(hangup: asyncio.Event, server: Server) -> None:
     while await hangup.wait():
         hangup.clear()
-        with suppress(RulebookError):  # the reloader has logged it
+        try:
             await server.condition.reloader.reload()
+        except RulebookError:
+            pass  # the reloader has logged it
+        except Exception:
+            log.exception("the reload failed")  # and the next signal must still be heeded
 
 
 def _announce(server: Server, config: Config) -> None:

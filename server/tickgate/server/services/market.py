@@ -1,5 +1,6 @@
 """The Market service."""
 
+import asyncio
 from collections.abc import AsyncIterator, Sequence
 from functools import partial
 
@@ -12,7 +13,7 @@ from tickgate.server.condition import Condition
 from tickgate.server.journal.database import Database
 from tickgate.server.journal.entries import Entry
 from tickgate.server.ledger import Ledger
-from tickgate.server.services.commands import PAGE, Receipts, pages, stamp_of, submit
+from tickgate.server.services.commands import PAGE, Receipts, stamp_of, submit
 from tickgate.v1 import market_pb2 as pb
 from tickgate.wire.messages import from_message, to_message
 
@@ -35,6 +36,7 @@ class MarketService:
     def __init__(self, ledger: Ledger, condition: Condition) -> None:
         self._ledger = ledger
         self._condition = condition
+        self._reading = asyncio.Lock()
 
     async def publish(self, request: pb.PublishRequest, identity: Identity) -> pb.PublishResponse:
         return pb.PublishResponse(**await self._publish(request.events, identity, request.validate_only))
@@ -44,10 +46,16 @@ class MarketService:
 
     async def read_state(self, request: pb.ReadStateRequest, identity: Identity) -> AsyncIterator[pb.ReadStateResponse]:
         await self._ledger.confirm()
-        stamp, instrument = stamp_of(self._ledger), request.instrument
-        facts = [event for event in self._ledger.core.state.market.facts() if _within(instrument, event)]
-        async for page in pages(facts):
-            yield pb.ReadStateResponse(events=[to_message(event, pb.Event) for event in page], stamp=stamp)
+        """Any gateway may call this, so all readers together get one page for each turn of the event loop."""
+        stamp, facts = stamp_of(self._ledger), list(self._ledger.core.state.market.facts())
+        for start in range(0, len(facts) or 1, PAGE):
+            async with self._reading:
+                await asyncio.sleep(0)
+            events = [
+                to_message(each, pb.Event) for each in facts[start : start + PAGE] if _within(request.instrument, each)
+            ]
+            if events or not start:
+                yield pb.ReadStateResponse(events=events, stamp=stamp)
 
     async def watch_state(
         self, request: pb.WatchStateRequest, identity: Identity

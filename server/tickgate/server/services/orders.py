@@ -6,6 +6,7 @@ from itertools import groupby
 from time import perf_counter
 
 from tickgate.rules import Basis, InputError, Reason, Verdict
+from tickgate.rules.instruments import LONGEST_NAME
 from tickgate.rules.orders import OrderFields
 from tickgate.server.access import Identity
 from tickgate.server.calls import require_batch
@@ -41,8 +42,12 @@ class OrdersService:
         """The order path. Between reading the state and having the reply, nothing else can run."""
         started = perf_counter()
         ledger, decisions = self._ledger, self._decisions
-        request = parse(pb.CheckStreamRequest, data)
-        require_batch(request.orders, "orders")
+        try:
+            request = parse(pb.CheckStreamRequest, data)
+            require_batch(request.orders, "orders")
+        except InputError:
+            lane.charge(perf_counter() - started)  # half a million empty orders take long to parse
+            raise
         orders = read_orders(request.orders)
         if request.min_sequence > ledger.sequence:
             await self._wait_for(request.min_sequence)
@@ -74,7 +79,7 @@ class OrdersService:
     async def explain(self, request: pb.ExplainRequest, identity: Identity) -> pb.ExplainResponse:
         explanation = self._ledger.core.explain(read_order(request.order), self._ledger.clock.now(), identity)
         verdict = write_verdict(_unavailable(fault) if (fault := self._fault(0)) else explanation.verdict)
-        verdict.order_id = request.order.id[:64]
+        verdict.order_id = request.order.id if len(request.order.id) <= LONGEST_NAME else ""
         checks = [to_message(check, pb.CheckResult) for check in explanation.checks]
         return pb.ExplainResponse(verdict=verdict, checks=checks, stamp=stamp_of(self._ledger))
 
