@@ -337,7 +337,7 @@ class Finding(_message.Message):
     """What the rule's parameter rests on."""
     @_builtins.property
     def nearest(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Valid premiums or listed strikes close by, in the quote unit."""
+        """Valid premiums or listed strikes close by, as the text that an order would carry, such as "1'35"."""
 
     def __init__(
         self,
@@ -425,7 +425,7 @@ class Verdict(_message.Message):
     """The option product, such as "OZB". Empty if the order could not be read."""
     @_builtins.property
     def nearest(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Valid premiums or listed strikes close by, in the quote unit."""
+        """Valid premiums or listed strikes close by, as the text that an order would carry, such as "1'35"."""
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedCompositeFieldContainer[Global___LevelWarning]:

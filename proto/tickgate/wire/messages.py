@@ -25,6 +25,7 @@ S = TypeVar("S", bound=Struct)
 Convert = Callable[[Any], Any]
 
 _LATEST_SECOND = int(NEVER.timestamp())
+_UNSENDABLE = (TypeError, ValueError, AttributeError)
 
 
 def parse(kind: type[M], data: bytes) -> M:
@@ -36,15 +37,18 @@ def parse(kind: type[M], data: bytes) -> M:
 
 def to_message(value: Struct, kind: type[M], **more: Any) -> M:
     """Raises InputError, naming the field, for a value that the wire cannot carry."""
-    fields = _fields(value, kind.DESCRIPTOR)  # type: ignore[arg-type]
+    descriptor: Any = kind.DESCRIPTOR
     try:
-        return kind(**fields, **more)
-    except (TypeError, ValueError):
-        for name, field in fields.items():
+        return kind(**_fields(value, descriptor), **more)
+    except _UNSENDABLE:
+        for name, write in _writers(type(value), descriptor):
             try:
-                kind(**{name: field})
-            except (TypeError, ValueError):
-                raise InputError(f"{name}: {quoted(getattr(value, name))} cannot be sent") from None
+                if (field := getattr(value, name)) is not None:
+                    kind(**{name: write(field)})
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+            except _UNSENDABLE:
+                raise InputError(f"{name}: {quoted(field)} cannot be sent") from None
         raise
 
 

@@ -20,8 +20,9 @@ from tickgate.wire.messages import parse
 
 FORMAT_VERSION = 1
 DIRECTORY = "decisions"
+_PAGE = 65_536
 _SCHEMA = f"""
-    PRAGMA page_size = 65536;
+    PRAGMA page_size = {_PAGE};
     PRAGMA journal_mode = WAL;
     PRAGMA wal_autocheckpoint = 128;
     PRAGMA synchronous = FULL;
@@ -68,9 +69,13 @@ def delete(segment: Path) -> None:
 
 def seal(segment: Path) -> None:
     """Make a finished segment one file, which can be copied and read anywhere. A reader or a full disk defers that."""
-    if segment.with_name(f"{segment.name}-wal").exists():
+    if not _is_sealed(segment):
         with suppress(sqlite3.Error), closing(_connect(segment, "rw")) as db:
             _leave_wal(db)
+
+
+def _is_sealed(segment: Path) -> bool:
+    return not segment.with_name(f"{segment.name}-wal").exists()
 
 
 def _leave_wal(db: sqlite3.Connection) -> None:
@@ -118,6 +123,8 @@ def read(segment: Path, since: datetime | None, until: datetime | None, containi
     """
     since, until = since or LONG_AGO, until or NEVER
     try:
+        if segment.stat().st_size % _PAGE and _is_sealed(segment):  # SQLite would take the missing part for zeros
+            raise InputError(f"{segment} cannot be read: it has been cut short")
         with closing(_connect(segment, "ro")) as db:
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if version > FORMAT_VERSION:
@@ -128,6 +135,6 @@ def read(segment: Path, since: datetime | None, until: datetime | None, containi
                 last, feed_timeout, body = rows[0]
                 batches = [each for each in _decode(body) if since <= each.time < until and containing in each.request]
                 yield Flush(feed_timeout, batches)
-    except (sqlite3.Error, msgspec.DecodeError) as error:
+    except (OSError, sqlite3.Error, msgspec.DecodeError) as error:
         if segment.exists():  # or else retention has just deleted it
             raise InputError(f"{segment} cannot be read: {error}") from None

@@ -27,7 +27,7 @@ class WhatIf:
         self._data = data
         self._rulebook = rulebook
         self._core = Core(rulebook, State())
-        self._sequence = 0
+        self._sequence = -1
 
     def changes(self, since: datetime | None, until: datetime | None) -> Iterator[tuple[LoggedDecision, Verdict]]:
         """Each decision whose acceptance or reason would change, with the verdict that it would get."""
@@ -54,12 +54,16 @@ class WhatIf:
                 yield LoggedDecision(batch.time, batch.caller, read_order(order), read_decision(logged, stamp)), verdict
 
     def _move_to(self, sequence: int, journal: Database) -> None:
-        if sequence < self._sequence:  # the journal was restored from a backup
-            self._core, self._sequence = Core(self._rulebook, State()), 0
-        if sequence > self._sequence:
+        """History before the first order needs no rules, so it may hold products that this rulebook lacks."""
+        if not 0 <= self._sequence <= sequence:  # the first order, or the journal was restored from a backup
+            state = State()
+            for entry in journal.entries(0, sequence):
+                state.apply(entry.change)
+            self._core = Core(self._rulebook, state)
+        elif sequence > self._sequence:
             for entry in journal.entries(self._sequence, sequence):
                 self._core.apply(entry.change)
-            self._sequence = sequence
+        self._sequence = sequence
 
 
 def _number(reason: Reason | None) -> int:
