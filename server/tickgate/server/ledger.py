@@ -225,6 +225,7 @@ class Ledger:
 
     async def _follow(self) -> None:
         rulebook = self.core.rulebook
+        self._missed_at = min(self._missed_at, self.now())  # in case the clock has been set back
         while entries := await self.journal.fetch():
             for entry in entries:
                 if entry.rulebook != rulebook.version and (name := _unknown_in(entry, rulebook)):
@@ -271,11 +272,9 @@ class Ledger:
         self.stamp = Stamp(entry.sequence, self.core.rulebook.version, self.clock.simulated)
         self._since_snapshot += len(entry.records) + len(entry.outcomes)
         self.journal.applied(entry.sequence)
-        if self._missed and _bears_on_orders_at_once(entry.records):
-            # A replica that is back from an outage first applies older entries, which cannot be the retry.
-            if entry.time >= self._missed_at:
-                self._missed = ""
-            self._missed_at = min(self._missed_at, self.now())  # in case the clock has been set back
+        # A replica that is back from an outage first applies older entries, which cannot be the retry.
+        if self._missed and entry.time >= self._missed_at and _bears_on_orders_at_once(entry.records):
+            self._missed = ""
         self.advanced.fire()
         if entry.outcomes:
             self.outcomes_added.fire()

@@ -114,7 +114,10 @@ class Follower:
     async def _beat(self) -> None:
         while True:
             self._beat_now.clear()
-            self.notice(await self._publish(self._presence.beat(self.mark.sequence)))
+            known = self._end
+            if (position := await self._publish(self._presence.beat(self.mark.sequence))) <= known:
+                raise JournalError(f"the stream {self._stream.name} has gone back from position {known} to {position}")
+            self.notice(position)
             if self.trouble:
                 log.info(
                     "in touch with the stream", extra={"stream": self._stream.name, "replica": self._presence.name}
@@ -144,9 +147,7 @@ class Follower:
             self._live.popleft()
         if self._live and self._live[0].position == self._position + 1:
             return [self._live.popleft()]
-        if not (messages := await self._stream.page("log.*", self._position)):
-            await asyncio.sleep(0.005)  # the node that answered is a little behind its leader
-        return messages
+        return await self._stream.awaited_page("log.*", self._position)
 
     async def _take_entries(self, message: Message) -> None:
         if self.own is not None and self.own[0] == message.headers.get(ATTEMPT):

@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import Sequence
 
 import msgspec
 
@@ -53,24 +53,14 @@ async def require_holds(stream: Stream, mark: Mark) -> None:
 
 
 async def next_entries(stream: Stream, after: Mark) -> tuple[list[Entry], Mark]:
-    """A page of entries and the last one's mark. The page is empty if the node that answers has no more yet."""
+    """A page of entries and the last one's mark. There must be some."""
     page: list[Entry] = []
-    for message in await stream.page(Kind.ENTRIES, after.position):
+    for message in await stream.awaited_page(Kind.ENTRIES, after.position):
         entries = await entries_in(stream, message)
         require_next(stream, entries, after.sequence)
         page += entries
         after = mark_of(message, entries[-1])
     return page, after
-
-
-async def entries_between(stream: Stream, after: Mark, position: int) -> AsyncIterator[tuple[list[Entry], Mark]]:
-    """Pages of entries, at least as far as a position that is known to hold some."""
-    while after.position < position:
-        entries, after = await next_entries(stream, after)
-        if entries:
-            yield entries, after
-        else:
-            await asyncio.sleep(0.05)
 
 
 async def publish_snapshot(stream: Stream, mark: Mark, records: Sequence[Record]) -> None:

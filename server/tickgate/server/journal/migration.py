@@ -1,6 +1,5 @@
 """Moves a SQLite journal into a new stream, whole."""
 
-import asyncio
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, closing, suppress
 from functools import partial
@@ -96,6 +95,4 @@ async def _compare(stream: Stream, source: Database, end: Mark) -> None:
         entries = [entry for entry in entries if entry.sequence <= end.sequence]
         if entries != list(source.entries(mark.sequence, mark.sequence + len(entries))):
             raise JournalError(f"the stream {stream.name} differs from {source.path} after entry {mark.sequence}")
-        if not entries:
-            await asyncio.sleep(0.05)
         mark = last

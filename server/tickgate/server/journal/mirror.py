@@ -11,7 +11,7 @@ from functools import partial
 
 from tickgate.server.journal.database import Database
 from tickgate.server.journal.entries import Entry, JournalError, Mark
-from tickgate.server.journal.history import entries_between
+from tickgate.server.journal.history import next_entries
 from tickgate.server.journal.local import Journal
 from tickgate.server.journal.stream import Stream
 from tickgate.server.signals import Signal
@@ -49,8 +49,7 @@ class Mirror:
             while self.mark >= self.goal:
                 await self._fell_behind.wait()
             try:
-                async for entries, mark in entries_between(self._stream, self.mark, self.goal.position):
-                    await self._extend(entries, mark)
+                await self._extend(*await next_entries(self._stream, self.mark))
             except JournalError as error:
                 log.error("the mirror is behind", extra={"sequence": self.mark.sequence, "cause": str(error)})
                 await asyncio.sleep(_RETRY)

@@ -208,9 +208,8 @@ class SharedJournal(Journal):
     async def _replay(self, state: State) -> None:
         """Bring a state that is at the mirror's goal to the end of the stream. It can be cut short and run again."""
         last = await self._stream.last(Kind.ENTRIES)
-        async for entries, mark in history.entries_between(
-            self._stream, self._mirror.goal, last.position if last else 0
-        ):
+        while last is not None and self._mirror.goal.position < last.position:
+            entries, mark = await history.next_entries(self._stream, self._mirror.goal)
             for entry in entries:
                 state.apply(entry.change)
             await self._mirror.offer(entries, mark)

@@ -76,12 +76,12 @@ class Stream:
 
     async def patiently(self, action: Callable[[], Awaitable[T]]) -> T:
         """Go on trying through an election. For starting and migrating, when nothing else uses the connection."""
-        deadline = monotonic() + _PATIENCE
+        deadline = 0.0
         while True:
             try:
                 return await action()
             except Unanswered as error:
-                if monotonic() > deadline:
+                if monotonic() > (deadline := deadline or monotonic() + _PATIENCE):
                     raise JournalError(f"the stream {self.name} cannot be used: {error}") from None
                 log.debug("waiting for NATS", extra={"cause": str(error)})
             await asyncio.sleep(0.2)
@@ -194,6 +194,17 @@ class Stream:
         if previous != [0, *(message.position for message in messages)][:-1]:
             raise Unanswered("a message from NATS was lost on the way")
         return messages
+
+    async def awaited_page(self, kind: str, after: int) -> list[Message]:
+        """For when there are known to be more. A node is often a moment behind its leader, but must not stay so."""
+        deadline = monotonic() + _TIMEOUT
+        while True:
+            is_last_try = monotonic() > deadline
+            if messages := await self.page(kind, after):
+                return messages
+            if is_last_try:
+                raise Unanswered("the NATS node in use is behind its leader")
+            await asyncio.sleep(0.005)
 
     async def at(self, position: int) -> Message | None:
         return await self._get({"seq": position})
