@@ -3,6 +3,8 @@
 import asyncio
 import gc
 import tracemalloc
+from functools import partial
+from itertools import count
 
 import grpc
 import pytest
@@ -173,6 +175,26 @@ async def test_a_flood_on_many_streams_gets_no_more_turns_than_one(start):
             task.cancel()
         await asyncio.wait(flooding)
     assert min(overtaken) < len(floods), overtaken
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("CheckStream", batch(order()).SerializeToString()),
+        ("CheckStream", b"\xff"),
+        ("ListStrikes", orders_pb2.ListStrikesRequest(contract="OZB 2027-03").SerializeToString()),
+    ],
+    ids=["a batch", "a refused batch", "a question"],
+)
+async def test_a_caller_rests_after_holding_the_server_for_long(raw, client, monkeypatch, name, data):
+    with monkeypatch.context() as patch:
+        for module in ("calls", "services.orders"):
+            patch.setattr(f"tickgate.server.{module}.perf_counter", partial(next, count(step=3600)))
+        await raw.status_of(METHODS[name], data, named("heavy"))
+    resting = raw.orders.Check(orders_pb2.CheckRequest(order=order()), metadata=named("heavy"))
+    for _ in range(20):
+        assert await client.check(GOOD)
+    assert not resting.done()
 
 
 async def test_a_client_that_never_reads_is_held_back_and_loses_nothing(start):

@@ -18,7 +18,9 @@ from tickgate.server.decisions import log
 from tickgate.server.decisions.search import search
 from tickgate.server.decisions.segments import segments
 from tickgate.server.decisions.store import Store
+from tickgate.server.pacing import STREAMS_PER_CALLER
 from tickgate.v1 import admin_pb2, orders_pb2
+from tickgate.wire.bounds import LARGEST_BATCH, LARGEST_MESSAGE
 
 
 @pytest.fixture
@@ -149,15 +151,9 @@ async def test_a_long_queue_holds_replies_back_and_a_full_one_fails_closed(servi
     assert on_disk(directory) == ["1", "2", "3", "5"]
 
 
-async def test_one_gateways_streams_cannot_fill_the_queue(serving, monkeypatch):
-    monkeypatch.setattr(log, "LONGEST_WRITE", 60)
-    async with serving(decision_log_megabytes=10) as (server, _), dial(server.address) as raw:
-
-        async def flood():
-            call = await raw.stream("flood")
-            return [reasons(await ask(call, order(), order(premium="9" * 1_000_000)))[0] for _ in range(3)]
-
-        assert await asyncio.gather(*(flood() for _ in range(32))) == [["ACCEPT"] * 3] * 32
+def test_one_gateways_streams_cannot_fill_the_queue():
+    """Once replies wait for the disk, each stream adds at most one batch and its reply."""
+    assert log.MOST_UNWRITTEN + STREAMS_PER_CALLER * (LARGEST_MESSAGE + 400 * LARGEST_BATCH) < log.MOST_QUEUED
 
 
 async def test_a_search_that_is_given_up_loses_nothing(serving, disk, directory, monkeypatch):

@@ -9,6 +9,7 @@ import logging
 import re
 from collections.abc import Awaitable, Callable, Collection, Sized
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 import grpc
@@ -30,6 +31,8 @@ Context = grpc.aio.ServicerContext[bytes, bytes]
 Handler = Callable[[bytes, Identity, Lane], Any]
 Shape = Callable[[Handler, Any, Context, Identity, Lane], Awaitable[bytes | None]]
 
+# Any gateway may ask these, and an answer can hold the event loop for long.
+_QUESTIONS = ("Explain", "GetContract", "ListStrikes", "GetStatus")
 _STATUSES: list[tuple[type[Exception], grpc.StatusCode]] = [
     (RulebookError, grpc.StatusCode.FAILED_PRECONDITION),
     (InputError, grpc.StatusCode.INVALID_ARGUMENT),
@@ -58,6 +61,8 @@ class Calls:
             handler = getattr(service, re.sub(r"(?<=.)([A-Z])", r"_\1", method.name).lower())
             if method.name not in raw:
                 handler = _parsing(handler, GetMessageClass(method.input_type))
+            if method.name in _QUESTIONS:
+                handler = _charged(handler)
             methods[method.name] = self._handler(f"/{name}/{method.name}", method, handler)
         return grpc.method_handlers_generic_handler(name, methods)
 
@@ -104,6 +109,17 @@ def _as_refusal(path: str, error: Exception) -> Refusal:
 def _parsing(handler: Callable[[Any, Identity], Any], kind: type[Message]) -> Handler:
     """gRPC's own parsing would answer malformed bytes with UNKNOWN and a Python message."""
     return lambda data, identity, lane: handler(parse(kind, data), identity)
+
+
+def _charged(handler: Handler) -> Handler:
+    async def answer(data: bytes, identity: Identity, lane: Lane) -> Any:
+        started = perf_counter()
+        try:
+            return await handler(data, identity, lane)
+        finally:
+            lane.charge(perf_counter() - started)
+
+    return answer
 
 
 def _bytes(reply: Message | bytes) -> bytes:

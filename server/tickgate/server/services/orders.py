@@ -23,6 +23,8 @@ from tickgate.wire.orders import read_order, read_orders, write_verdict
 
 # How long an order that names a state number waits for this server to reach it.
 _PATIENCE = 0.25
+# The pace of one caller's oversized messages, while replies wait for the decision log.
+_BYTES_A_SECOND = 25_000_000
 
 
 def _unavailable(cause: str) -> Verdict:
@@ -65,9 +67,11 @@ class OrdersService:
         if not request.replay_times:
             lane.charge(seconds)
         written = decisions.record(at, identity.name, data, reply) if decisions else None
-        if written is not None and (fault := await written):
-            self._writer.retract(verdicts)
-            return self._writer.write(orders, [_unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
+        if written is not None:
+            lane.charge(len(data) / _BYTES_A_SECOND)
+            if fault := await written:
+                self._writer.retract(verdicts)
+                return self._writer.write(orders, [_unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
         return reply
 
     async def check(self, data: bytes, identity: Identity, lane: Lane) -> bytes:
