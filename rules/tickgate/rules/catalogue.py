@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
-from tickgate.rules.decimals import nanos, plain, read_price, scaled
+from tickgate.rules.decimals import nanos, plain, read_price, scaled, whole
 from tickgate.rules.errors import InputError, quoted
 from tickgate.rules.expiry import ContractTerms, contract_terms
 from tickgate.rules.instruments import Contract, Series, parse_instrument
@@ -61,7 +61,7 @@ class Catalogue:
 
     def future_price(self, code: str, text: str, day: date) -> str:
         """A future's price as it is stored. An absurd one is refused, so that it cannot list strikes."""
-        price = nanos(read_price(text.strip(), self.rulebook.future(code, day).fraction))
+        price = whole(read_price(text.strip(), self.rulebook.future(code, day).fraction))
         if price <= 0:
             raise InputError(f"{quoted(text)} is not above zero")
         self.require_plausible(code, price, day)

@@ -48,11 +48,13 @@ def admit(event: Event, catalogue: Catalogue, at: datetime, latest: datetime, ne
         _require_subject(kind, named, catalogue, day)
     with field("value"):
         value = _value(kind, named, _require(str, "text", event.value).strip(), catalogue, day)
-    with field("until"):
-        until = None if event.until is None else _resume_time(kind, event.until, time)
-    with field("underlying"):
-        underlying = _require(str, "text", event.underlying)
-        underlying = underlying and _designation(kind, named, underlying, catalogue, day)
+    until, underlying = event.until, event.underlying
+    if until is not None:
+        with field("until"):
+            until = _resume_time(kind, until, time)
+    if underlying != "":
+        with field("underlying"):
+            underlying = _designation(kind, named, _require(str, "text", underlying), catalogue, day)
     if kind is EventKind.LIST and value:
         known = catalogue.market.aliases.get(value)
         if known is None or when(known) <= time:  # a late listing does not take an alias back
@@ -125,7 +127,7 @@ def _premium(series: Series, text: str, catalogue: Catalogue, day: date) -> str:
 
 
 def _delta(series: Series, text: str) -> str:
-    delta = round(read_decimal(text) * NANO)  # an estimate, which models write with a float's digits
+    delta = round(read_decimal(text))  # an estimate, which models write with a float's digits
     low, high = (0, 1) if series.right is Right.CALL else (-1, 0)
     if not low * NANO <= delta <= high * NANO:
         raise InputError(f"a {series.right.name.lower()}'s delta is from {low} to {high}, not {quoted(text)}")

@@ -7,11 +7,11 @@ import re
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from msgspec import Struct
 
-from tickgate.rules.decimals import nanos, plain, read_decimal, scaled
+from tickgate.rules.decimals import nanos, plain, read_decimal, scaled, whole
 from tickgate.rules.errors import InputError, quoted
 
 LONGEST_NAME = 64
@@ -51,7 +51,7 @@ class Contract(Struct, frozen=True, order=True):
         return f"{self.product} {self.year:04}-{self.month:02}" + (f"-{self.day:02}" if self.day else "")
 
 
-class Series(Struct, frozen=True):
+class Series(Struct, frozen=True, dict=True):
     """A call or a put at one strike, in the product's quote unit."""
 
     contract: Contract
@@ -62,11 +62,15 @@ class Series(Struct, frozen=True):
         if not self.strike.is_finite() or nanos(self.strike) <= 0:
             raise InputError(f"the strike must be above zero, not {self.strike}")
 
-    def __str__(self) -> str:
+    @cached_property
+    def name(self) -> str:
         return f"{self.contract} {self.right} {plain(self.strike)}"
 
+    def __str__(self) -> str:
+        return self.name
 
-@lru_cache(maxsize=16_384)  # a feed names the same instruments all day
+
+@lru_cache(maxsize=8192)  # a feed names the same instruments all day
 def parse_instrument(text: str) -> str | Contract | Series:
     """Read a product code, a contract or a series, in any letter case and spacing."""
     words = text.upper().split() if len(text) <= LONGEST_NAME and text.isascii() else []
@@ -82,7 +86,7 @@ def parse_instrument(text: str) -> str | Contract | Series:
         return contract
     if words[2] not in ("C", "P"):
         raise InputError(f"{quoted(text)} needs C or P before the strike")
-    return Series(contract, Right(words[2]), Decimal(scaled(nanos(read_decimal(words[3])))))
+    return Series(contract, Right(words[2]), Decimal(scaled(whole(read_decimal(words[3])))))
 
 
 def parse_contract(text: str) -> Contract:

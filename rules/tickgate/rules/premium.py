@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from msgspec import Struct
 
-from tickgate.rules.decimals import NANO, nanos, plain, read_decimal, read_price, scaled, split_fraction
+from tickgate.rules.decimals import NANO, nanos, plain, read_decimal, read_price, scaled, split_fraction, whole
 from tickgate.rules.errors import InputError, quoted
 from tickgate.rules.terms import Term, Terms
 from tickgate.rules.verdicts import Check, Finding, Reason, Verdict
@@ -23,8 +23,8 @@ _CABINET = re.compile(r"CAB([0-9]{0,9})")
 
 def usd(amount: int | Fraction) -> str:
     """An amount for a sentence: `$1,546.875`."""
-    whole, _, places = plain(Fraction(amount, DOLLAR)).partition(".")
-    return f"${int(whole):,}" + (f".{places:0<2}" if places else "")
+    units, _, places = plain(Fraction(amount, DOLLAR)).partition(".")
+    return f"${int(units):,}" + (f".{places:0<2}" if places else "")
 
 
 class Quote(Struct, frozen=True):
@@ -96,7 +96,7 @@ class Grid:
                 raise InputError(f"{quoted(text)} is not a cabinet price of {self._product}")
             price, rest = divmod(quote.amount, self._multiplier)
             return f"CAB{scaled(quote.amount // NANO)}" if rest else scaled(price)
-        price = nanos(read_price(word, self._terms.unit.fraction))
+        price = whole(read_price(word, self._terms.unit.fraction))
         if price < 0:
             raise InputError(f"{quoted(text)} is below zero")
         return scaled(price)
@@ -133,7 +133,7 @@ class Grid:
             if not self.cabinets:
                 raise InputError(f"{self._product} has no cabinet price")
             return self._judge_cabinet(word, int(cabinet[1]) * DOLLAR if cabinet[1] else self.cabinets[0])
-        exact = read_price(word, self._terms.unit.fraction) * self._multiplier * NANO
+        exact = read_price(word, self._terms.unit.fraction) * self._multiplier
         amount = exact.numerator if exact.denominator == 1 else exact
         if amount % self.tick == 0 or amount in self.cabinets:
             return self._quote(amount, None)
@@ -150,13 +150,13 @@ class Grid:
         volatility = self._terms.volatility
         if volatility is None:
             raise InputError(f"{quoted(word)} is a volatility, and {self._product} is not quoted that way")
-        step = Fraction(volatility.size)
+        step = nanos(volatility.size)
         steps, rest = divmod(read_decimal(word[:-1]), step)
         if not rest:
             return self._quote(None, None)
-        nearest = tuple(f"{plain(count * step)}%" for count in (steps, steps + 1) if count)
+        nearest = tuple(f"{scaled(count * step)}%" for count in (steps, steps + 1) if count)
         return self._quote(
-            None, _off_tick(f"volatility {word} is not a multiple of {plain(step)}%", volatility, nearest)
+            None, _off_tick(f"volatility {word} is not a multiple of {scaled(step)}%", volatility, nearest)
         )
 
     def _nearest(self, amount: int | Fraction) -> tuple[str, ...]:
