@@ -1,13 +1,12 @@
 """What the server counts, as plain integers. A labelled counter for each order would halve its throughput."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
 
-from prometheus_client import Histogram
-
 from tickgate.rules import Check, Level, Outcome, Verdict
 
-_SECONDS = (25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
+BUCKETS = (25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 
 # Product, reason, the checks that objected in shadow mode, and the levels warned of.
 VerdictKind = tuple[str, str, frozenset[Check], frozenset[Level]]
@@ -18,6 +17,18 @@ class Tally:
 
     def __init__(self) -> None:
         self.count = 0
+
+
+class Durations:
+    """How many took up to each bucket's seconds and more than the one before; the last is for all the rest."""
+
+    def __init__(self) -> None:
+        self.counts = [0] * (len(BUCKETS) + 1)
+        self.total = 0.0
+
+    def observe(self, seconds: float) -> None:
+        self.counts[bisect_left(BUCKETS, seconds)] += 1
+        self.total += seconds
 
 
 class Counters:
@@ -34,18 +45,8 @@ class Counters:
         self.journal_failures = 0
         self.decision_log_failures = 0
         self.subscribers: dict[object, int] = {}  # how far each has been sent
-        self.check_seconds = Histogram(
-            "tickgate_check_duration_seconds",
-            "Time from reading a batch of orders to having its verdicts.",
-            buckets=_SECONDS,
-            registry=None,
-        )
-        self.journal_seconds = Histogram(
-            "tickgate_journal_append_duration_seconds",
-            "Time to make one journal entry durable.",
-            buckets=_SECONDS,
-            registry=None,
-        )
+        self.check_seconds = Durations()
+        self.journal_seconds = Durations()
 
     def tally_for(self, verdict: Verdict) -> Tally:
         shadowed = frozenset(finding.check for finding in verdict.shadowed)

@@ -4,11 +4,12 @@ import asyncio
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
+from itertools import accumulate
 from itertools import product as each_of
 from typing import Any
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from tickgate.rules import Check, EventKind, InputError, Level, OutcomeKind, Reason, Scope, Status, TradingState
@@ -17,7 +18,7 @@ from tickgate.rules.times import chicago_date
 from tickgate.rules.verdicts import NEVER_SHADOWED
 from tickgate.server.access import Role
 from tickgate.server.condition import RELEASE, Condition
-from tickgate.server.counters import Counters, VerdictKind
+from tickgate.server.counters import BUCKETS, Counters, Durations, VerdictKind
 
 _NO_PRODUCT = "none"
 _REFUSALS = (
@@ -42,11 +43,9 @@ def _family(name: str, meaning: str, values: Mapping[Any, float] | float, **labe
     return family
 
 
-def _histogram(histogram: Histogram) -> Metric:
-    """Without the `_created` sample, which only repeats the process's start time."""
-    (family,) = histogram.collect()
-    family.samples = [sample for sample in family.samples if not sample.name.endswith("_created")]
-    return family
+def _histogram(name: str, meaning: str, durations: Durations) -> Metric:
+    buckets = zip([*map(str, BUCKETS), "+Inf"], accumulate(durations.counts), strict=True)
+    return HistogramMetricFamily(f"tickgate_{name}", meaning, list(buckets), durations.total)
 
 
 class Metrics(Collector):
@@ -99,7 +98,8 @@ class Metrics(Collector):
         meaning = "Accepted orders that would reach a position level."
         yield _family("position_warnings_total", meaning, warned, product=products, level=Level)
         yield _family("kill_switches", "Kill switches that are on.", kills, scope=Scope)
-        yield _histogram(self._counters.check_seconds)
+        meaning = "Time from reading a batch of orders to having its verdicts."
+        yield _histogram("check_duration_seconds", meaning, self._counters.check_seconds)
 
     def _market(self) -> Iterator[Metric]:
         rulebook, market = self._ledger.core.rulebook, self._ledger.core.state.market
@@ -163,7 +163,8 @@ class Metrics(Collector):
         meaning = "1 if another replica has another rulebook."
         yield _family("replica_rulebook_conflict", meaning, bool(ledger.journal.rulebook_conflict()))
         yield _family("journal_healthy", "1 unless the journal is why orders are rejected.", not ledger.fault())
-        yield _histogram(counters.journal_seconds)
+        meaning = "Time to make one journal entry durable."
+        yield _histogram("journal_append_duration_seconds", meaning, counters.journal_seconds)
         yield _family("journal_size_bytes", "The journal's files.", ledger.journal.size())
         yield _family("journal_failures_total", "Entries that could not be journalled.", counters.journal_failures)
         meaning = "1 unless the decision log is why orders are rejected."

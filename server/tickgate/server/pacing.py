@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 
@@ -31,19 +31,21 @@ class Lane:
         self._counters = counters
         # Short periods keep a burst short; a low rate needs a longer one to hold a whole message.
         at_a_time = max(int(per_second * _PERIOD), 1)
-        self._throttler = Throttler(at_a_time, at_a_time / per_second, _POLL)
+        self._pace: Callable[[], Awaitable[None]] = Throttler(at_a_time, at_a_time / per_second, _POLL).acquire
         self._turn = asyncio.Lock()
         self._rested_at = 0.0
 
     async def admit(self) -> None:
         """Wait for this caller's turn, before any state is read."""
         arrived = monotonic()
-        async with self._turn:
-            if self.open.total() > 1:
+        if self.open[True] + self.open[False] == 1 and self._rested_at <= arrived:  # the usual gateway
+            await self._pace()
+        else:
+            async with self._turn:
                 await asyncio.sleep(0)  # many streams get no more turns of the event loop than one
-            if (rest := self._rested_at - monotonic()) > 0:
-                await asyncio.sleep(rest)
-            await self._throttler.acquire()  # type: ignore[no-untyped-call]
+                if (rest := self._rested_at - monotonic()) > 0:
+                    await asyncio.sleep(rest)
+                await self._pace()
         if monotonic() - arrived >= _POLL:
             self._counters.paced[self._service] += 1
 

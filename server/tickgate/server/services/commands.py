@@ -2,10 +2,11 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import TypedDict, TypeVar
 
-from tickgate.rules.commands import Command
+from tickgate.rules.commands import Command, Receipt
 from tickgate.server.access import Identity
 from tickgate.server.ledger import Ledger
 from tickgate.v1 import common_pb2
@@ -25,10 +26,15 @@ class OneReceipt(TypedDict):
     stamp: common_pb2.Stamp
 
 
+@lru_cache(maxsize=1)  # nearly all are the same plain `applied`
+def _write_receipt(receipt: Receipt) -> common_pb2.Receipt:
+    return to_message(receipt, common_pb2.Receipt)
+
+
 async def submit(ledger: Ledger, commands: Sequence[Command], identity: Identity, validate_only: bool) -> Receipts:
     receipts, stamp = ledger.validate(commands) if validate_only else await ledger.submit(commands, identity.name)
     return {
-        "receipts": [to_message(receipt, common_pb2.Receipt) for receipt in receipts],
+        "receipts": list(map(_write_receipt, receipts)),
         "stamp": to_message(stamp, common_pb2.Stamp),
     }
 
