@@ -43,6 +43,16 @@ async def test_many_threads_share_one_stream(server, client):
     assert own_threads() == before
 
 
+async def test_closing_one_makes_no_noise_on_another_event_loop(server, client, caplog):
+    def run():
+        with BlockingClient(server.address, timeout=30) as blocking:
+            return blocking.check(GOOD)
+
+    for _ in range(20):
+        assert await asyncio.to_thread(run)
+    assert not caplog.records
+
+
 async def test_it_raises_what_the_other_client_raises(relay):
     def run():
         with BlockingClient(relay.address, timeout=30) as blocking:

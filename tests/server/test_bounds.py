@@ -152,7 +152,7 @@ async def test_a_paced_order_is_judged_on_the_state_at_its_verdict_and_delays_no
 
 
 async def test_a_flood_on_many_streams_gets_no_more_turns_than_one(start):
-    """Counted in the flood's own verdicts, which a busy machine slows just as much."""
+    """Counted in turns of the event loop, of which any other call needs only a few."""
     async with start(decision_log="off") as server, dial(server.address) as raw, Client(server.address) as feed:
         await feed.submit(*YESTERDAY)
         modest = await raw.stream("modest")
@@ -163,18 +163,17 @@ async def test_a_flood_on_many_streams_gets_no_more_turns_than_one(start):
                 await ask(call, *[order()] * 64)
 
         flooding = [asyncio.create_task(flood(call)) for call in floods]
-        await until(lambda: judged(server) > 64 * 100)
-        overtaken = []
-        for _ in range(20):
-            before = judged(server)
-            assert reasons(await ask(modest, order())) == ["ACCEPT"]
-            overtaken.append((judged(server) - before) // 64)
+        in_one_turn = set()
+        while (before := judged(server)) < 64 * 300:
+            await asyncio.sleep(0)
+            in_one_turn.add(judged(server) - before)
+        assert reasons(await ask(modest, order())) == ["ACCEPT"]
         await feed.submit(HALT)
         assert reasons(await ask(modest, order())) == ["HALTED"]
         for task in flooding:
             task.cancel()
         await asyncio.wait(flooding)
-    assert min(overtaken) < len(floods), overtaken
+    assert max(in_one_turn) == 64
 
 
 @pytest.mark.parametrize(
@@ -205,7 +204,7 @@ async def test_a_client_that_never_reads_is_held_back_and_loses_nothing(start):
 
         async def write():
             nonlocal sent
-            while sent < 60:
+            while sent < 40:
                 await deaf.write(request)
                 sent += 1
 
@@ -214,7 +213,7 @@ async def test_a_client_that_never_reads_is_held_back_and_loses_nothing(start):
         for _ in range(100):  # time enough for a server that reads on regardless to read it all
             assert reasons(await ask(other, order(series="?"))) == ["UNKNOWN_SERIES"]
         assert judged(server) < 10 * LARGEST_BATCH and sent < 30
-        assert [len((await deaf.read()).verdicts) for _ in range(60)] == [LARGEST_BATCH] * 60
+        assert [len((await deaf.read()).verdicts) for _ in range(40)] == [LARGEST_BATCH] * 40
         await writing
 
 

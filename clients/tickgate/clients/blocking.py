@@ -4,6 +4,7 @@ import asyncio
 import threading
 from collections.abc import AsyncGenerator, Callable, Coroutine, Generator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
@@ -13,6 +14,14 @@ from tickgate.clients.errors import closed
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+
+class _Loop(asyncio.SelectorEventLoop):
+    """gRPC has one poller for all event loops. After this one closes, another may pass it the ends of its calls."""
+
+    def call_soon_threadsafe(self, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
+        with suppress(RuntimeError):  # nothing waits for them, and the other loop would log the error
+            return super().call_soon_threadsafe(*args, **kwargs)
 
 
 def _blocking(
@@ -58,7 +67,7 @@ class BlockingClient:
         self._client = Client(
             address, credentials=credentials, gateway=gateway, timeout=timeout, command_timeout=command_timeout
         )
-        self._loop = asyncio.new_event_loop()
+        self._loop = _Loop()
         self._stop = asyncio.Event()
         self._closed = False
         self._guard = threading.Lock()
