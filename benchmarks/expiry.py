@@ -42,14 +42,14 @@ async def expire(positions: int, series: int) -> dict[str, float]:
                         sent = perf_counter()
                         assert await client.check(ORDER)
                         waits.append(perf_counter() - sent)
-                        await asyncio.sleep(0.005)
+                        await asyncio.sleep(0.01)
 
                 assert await client.check(ORDER)
                 (hold,) = (await client.status()).holds
                 trading, started = asyncio.create_task(trade()), perf_counter()
                 assert await client.submit(Event("settle", "ZB 2027-03", "116'16", hold.since))
                 while (await client.status()).outcomes < positions * 3 // 2:  # each short is part assigned
-                    await asyncio.sleep(0.02)
+                    await asyncio.sleep(0.05)
                 seconds = perf_counter() - started
                 assert not trading.done()
                 trading.cancel()

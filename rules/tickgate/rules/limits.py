@@ -25,9 +25,12 @@ _FLAT: Span = (0, 0)
 _CAPS = ("all_months", "single_month", "spot_month")
 
 
-def _times(quantity: int, delta: Span) -> Span:
+def _shift(before: int, after: int, delta: Span) -> Span:
+    """How each end of an exposure moves with a position. A short takes the delta's ends the other way round."""
     low, high = delta
-    return (quantity * low, quantity * high) if quantity >= 0 else (quantity * high, quantity * low)
+    longs = (after if after > 0 else 0) - (before if before > 0 else 0)
+    shorts = after - before - longs
+    return longs * low + shorts * high, longs * high + shorts * low
 
 
 def _size(span: Span) -> int:
@@ -88,8 +91,7 @@ class Exposures:
         """How an order, once filled, would move each end of the holder's exposure."""
         stake = self._stakes.get(series)
         delta, held = (stake.delta, stake.held.get(holder, 0)) if stake else (self._delta(series), 0)
-        before, after = _times(held, delta), _times(held + change, delta)
-        return after[0] - before[0], after[1] - before[1]
+        return _shift(held, held + change, delta)
 
     def _stake(self, instrument: str) -> _Stake:
         if not is_series(instrument):
@@ -104,10 +106,10 @@ class Exposures:
         return (0, NANO) if is_call(series) else (-NANO, 0)
 
     def _hold(self, stake: _Stake, holder: str, quantity: int) -> None:
-        before, after = _times(stake.held.pop(holder, 0), stake.delta), _times(quantity, stake.delta)
+        down, up = _shift(stake.held.pop(holder, 0), quantity, stake.delta)
         if quantity:
             stake.held[holder] = quantity
-        nets, down, up = self._nets[holder], after[0] - before[0], after[1] - before[1]
+        nets = self._nets[holder]
         for name in (stake.future, stake.code):
             low, high = nets.pop(name, _FLAT)
             if low != -down or high != -up:

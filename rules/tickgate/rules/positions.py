@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from sys import intern
 
-from msgspec.structs import replace
-
 from tickgate.rules.instruments import contract_of, is_series
 from tickgate.rules.records import Holding
 from tickgate.rules.times import LONG_AGO
@@ -51,18 +49,10 @@ class Positions:
 
     def move(self, account: str, instrument: str, change: int, time: datetime) -> None:
         known = self.get(account, instrument)
-        self.put(Holding(account, instrument, known.quantity + change, known.counted, max(known.changed, time)))
+        self._set(known, known.quantity + change, known.counted, max(known.changed, time))
 
     def put(self, holding: Holding) -> None:
-        account, instrument, after = intern(holding.account), intern(holding.instrument), holding.quantity
-        holdings = self._holdings.setdefault(instrument, {})
-        before = holdings[account].quantity if account in holdings else 0
-        holdings[account] = replace(holding, account=account, instrument=instrument)
-        if after != before:
-            if after * before <= 0 and is_series(instrument):
-                self._count_sides(instrument, before, after)
-            if self.on_move is not None:
-                self.on_move(account, instrument, after - before)
+        self._set(self.get(holding.account, holding.instrument), holding.quantity, holding.counted, holding.changed)
 
     def __iter__(self) -> Iterator[Holding]:
         for holdings in self._holdings.values():
@@ -71,6 +61,15 @@ class Positions:
     def forget(self, is_past: Callable[[str], bool]) -> None:
         for instrument in [name for name in self._holdings if is_past(name) and not self.holders(name)]:
             del self._holdings[instrument]
+
+    def _set(self, known: Holding, after: int, counted: datetime, changed: datetime) -> None:
+        account, instrument, before = intern(known.account), intern(known.instrument), known.quantity
+        self._holdings.setdefault(instrument, {})[account] = Holding(account, instrument, after, counted, changed)
+        if after != before:
+            if after * before <= 0 and is_series(instrument):
+                self._count_sides(instrument, before, after)
+            if self.on_move is not None:
+                self.on_move(account, instrument, after - before)
 
     def _count_sides(self, series: str, before: int, after: int) -> None:
         contract = contract_of(series)

@@ -34,6 +34,7 @@ log = logging.getLogger(__name__)
 
 FILE_NAME = "journal.sqlite3"
 Sync = Literal["FULL", "NORMAL", "OFF"]  # a power cut loses nothing, the last entries, or perhaps the file
+_ROWS_A_STATEMENT = 200
 _APPLICATION_ID = int.from_bytes(b"TGJN")
 _SCHEMA = f"""
     PRAGMA application_id = {_APPLICATION_ID};
@@ -129,9 +130,11 @@ class Database:
                 self._db.execute(
                     "INSERT INTO entries VALUES (?, ?, ?)", _row(entry.sequence, replace(entry, outcomes=()))
                 )
-                if entry.outcomes:
-                    rows = ((*_row(outcome.number, outcome), entry.sequence) for outcome in entry.outcomes)
-                    self._db.executemany("INSERT INTO outcomes VALUES (?, ?, ?, ?)", rows)
+                # Many rows a statement: between statements this thread must win the interpreter back from the orders.
+                for start in range(0, len(entry.outcomes), _ROWS_A_STATEMENT):
+                    some = entry.outcomes[start : start + _ROWS_A_STATEMENT]
+                    values = [value for outcome in some for value in (*_row(outcome.number, outcome), entry.sequence)]
+                    self._db.execute(f"INSERT INTO outcomes VALUES {', '.join(['(?, ?, ?, ?)'] * len(some))}", values)
             last = entries[-1]
             self._db.execute("UPDATE head SET sequence = ?, last_outcome = ?", (last.sequence, last.last_outcome))
             if mark is not None:
