@@ -343,7 +343,7 @@ class Notice(_message.Message):
     kind: Global___NoticeKind.ValueType
     """What it asks for."""
     account: _builtins.str
-    """The account. Empty for an assign notice."""
+    """The account. Empty for an assign notice, and to withdraw one."""
     series: _builtins.str
     """A series or an alias. Not needed to withdraw."""
     quantity: _builtins.int
