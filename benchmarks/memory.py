@@ -38,7 +38,7 @@ async def main() -> None:
         nonsense = junk(workload.orders())
         for name, millions in (
             ("orders", [pool] * 10),
-            ("junk", (messages(nonsense, BATCH, len(pool)) for _ in range(3))),
+            ("junk", (messages(nonsense, BATCH, len(pool)) for _ in range(2))),
         ):
             figures[f"mb_after_each_million_{name}"] = sizes = []
             for million in millions:
