@@ -10,14 +10,15 @@ demo: .venv/.installed  ## Start a server, stream sample orders to it and expire
 install: .venv/.installed  ## Install the command into .venv
 
 test: .venv/.developer  ## Run the tests
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/.developer  ## Check style, types, imports and the schemas
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	MYPYPATH=deploy/grafana $(BIN)/mypy deploy/healthcheck.py deploy/grafana/*.py
-	$(BIN)/lint-imports
+	MYPYPATH=benchmarks $(BIN)/mypy benchmarks/*.py clients/examples/gateway.py
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint proto
 	$(BIN)/buf breaking proto --against proto/baseline.binpb
 
