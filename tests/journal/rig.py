@@ -106,6 +106,7 @@ class Relay:
 
     def __init__(self, port):
         self.sending = self.receiving = lambda message: True
+        self.delay = 0  # of each entry that is sent
         self._port = port
         self._pumps = set()
 
@@ -141,6 +142,7 @@ class Relay:
                 has_payload = message.startswith((b"PUB", b"HPUB", b"MSG", b"HMSG"))
                 if has_payload:
                     message += await reader.readexactly(int(message.split()[-1]) + 2)
+                    await asyncio.sleep(self.delay if publishes(message, "log.entries") else 0)
                 if not has_payload or getattr(self, direction)(message):
                     writer.write(message)
         finally:

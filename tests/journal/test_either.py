@@ -90,7 +90,8 @@ async def test_a_caller_that_hangs_up_mid_commit_leaves_the_command_journalled_a
         ledger, disk = server.ledger, threading.Event()
         stalled = asyncio.create_task(ledger.journal.write(lambda _: disk.wait(60)))
         call = asyncio.create_task(ledger.submit([HALT], "feed"))
-        await eventually(ledger.still().locked)
+        while not ledger.still().locked():
+            await asyncio.sleep(0)
         call.cancel()
         await asyncio.wait([call])
         disk.set()

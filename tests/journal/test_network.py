@@ -137,6 +137,15 @@ async def test_a_replica_that_is_a_little_behind_catches_up_before_it_answers(pa
         await watching.aclose()
 
 
+async def test_a_replica_reads_from_the_leader_when_another_node_is_silent(pair, relay):
+    a, b = pair
+    relay.receiving = lambda message: not is_pushed(message)
+    relay.sending = lambda message: b".DIRECT.GET." not in message.split()[1]
+    await b.ledger.submit([HALT], "")
+    await eventually(lambda: a.ledger.sequence == 2)
+    assert list(a.ledger.core.state.market.states) == ["ZB"]
+
+
 async def test_a_client_leaves_a_replica_that_is_cut_off(pair, relay):
     a, b = pair
     addresses = [a.address, b.address]

@@ -14,6 +14,7 @@ from tickgate.clients import Client, Unavailable
 from tickgate.rules import Event, Fill, Notice, OutcomeKind, Position, Reason, Status
 from tickgate.rules.processing import Processing
 from tickgate.server.clock import Clock
+from tickgate.server.journal import mirror
 from tickgate.server.journal.entries import JournalError
 
 HEARTBEAT = Event("heartbeat")
@@ -95,6 +96,17 @@ async def test_a_slow_expiry_is_not_starved_by_a_stream_of_events_on_another_rep
         assert not a.ledger.core.state.positions.holders(CALL)
 
 
+async def test_a_replica_that_loses_every_race_still_gets_its_halt_in(replica, relay):
+    async def feed(ledger):
+        while not ledger.core.state.market.states:
+            await ledger.submit([HEARTBEAT], "feed")
+
+    relay.delay = 0.05
+    async with replica("near") as near, replica("far", journal=relay.url) as far, asyncio.timeout(60):
+        await asyncio.gather(feed(near.ledger), far.ledger.submit([HALT], "feed"))
+        await level(near, far)
+
+
 async def test_an_order_that_names_a_halts_number_is_never_judged_before_it(replica):
     async with replica("a") as a, replica("b") as b, Client(a.address) as feed, Client(b.address) as gateway:
         assert await feed.submit(*YESTERDAY)
@@ -134,13 +146,14 @@ async def test_a_new_replica_starts_from_the_snapshot_and_still_serves_every_out
             await level(a, new)
 
 
-async def test_a_mirror_that_cannot_be_written_stops_no_orders_and_catches_up(replica):
+async def test_a_mirror_that_cannot_be_written_stops_no_orders_and_catches_up(replica, monkeypatch, tmp_path):
     async with replica("a") as a, Client(a.address) as client:
         await a.ledger.journal.write(lambda file: file._db.execute("PRAGMA query_only = ON"))
         assert await client.submit(*YESTERDAY, Fill("f1", "A1", CALL, "buy", 1, "1'35"))
         assert await reason(client) is None
-        with pytest.raises(JournalError, match="would not be whole"):
-            a.ledger.journal.copy_to(None)
+        with monkeypatch.context() as hurried, pytest.raises(Unavailable, match="only to entry 0 of 2"):
+            hurried.setattr(mirror, "_PATIENCE", 0)
+            await client.backup(tmp_path / "backup")
         await a.ledger.journal.write(lambda file: file._db.execute("PRAGMA query_only = OFF"))
         assert [each.reference for each in await outcomes(client)] == ["f1"]
 

@@ -77,12 +77,13 @@ class Ledger:
         return self._missed or self._stuck or self.journal.staleness()
 
     def now(self) -> datetime:
-        """The journal's time never runs backward, even if the clock is set back."""
+        """Never before the journal's latest time, even if the clock is set back."""
         return max(self.clock.now(), self.core.state.time)
 
     async def submit(self, commands: Sequence[Command], caller: str) -> tuple[list[Receipt], Stamp]:
         """Raises JournalError unless they are surely journalled. On a shared journal they may yet be, all or none."""
-        while (answer := await self._to_the_end(self._submit(commands, caller, self.now()))) is None:
+        arrived = self.now()
+        while (answer := await self._to_the_end(self._submit(commands, caller, arrived))) is None:
             await self.catch_up()
         receipts, stamp = answer
         for command, receipt in zip(commands, receipts, strict=True):
@@ -145,6 +146,8 @@ class Ledger:
     async def snapshot_if_due(self, *, closing: bool = False) -> None:
         if self._since_snapshot < (_WORTH_A_LAST_SNAPSHOT if closing else self._snapshot_after):
             return
+        if not closing and self.core.processing.is_due(self.now()) and not self.journal.rulebook_conflict():
+            return  # it would slow an expiry, and be out of date by the end of it
         async with self._lock:
             sequence, records = self.sequence, self.core.state.snapshot()
             self._since_snapshot = 0
@@ -173,20 +176,23 @@ class Ledger:
         async with self._lock:
             try:
                 with self.journal.turn():
-                    return await self._decide(commands, caller)
+                    return await self._decide(commands, caller, arrived)
             except JournalError as error:
                 if _bears_on_orders_at_once(commands):  # it may have been a halt
                     self._missed = f"a market event or kill switch could not be journalled: {error}"
                     self._missed_at = arrived
                 raise
 
-    async def _decide(self, commands: Sequence[Command], caller: str) -> tuple[list[Receipt], Stamp] | None:
+    async def _decide(
+        self, commands: Sequence[Command], caller: str, arrived: datetime
+    ) -> tuple[list[Receipt], Stamp] | None:
         confirmed = False
         while True:
             await self._follow()
             if self._must_wait_for_processing(commands, now := self.now()):
                 return None
-            draft = self.core.draft(commands, now)
+            # A notice that came by its deadline is in time, however long it has waited here.
+            draft = self.core.draft(commands, arrived if isinstance(commands[0], Notice) else now)
             if not (draft.change or confirmed):
                 # With nothing to append, no conflict would show that this was judged on an old state.
                 await self.journal.confirm()
@@ -206,14 +212,13 @@ class Ledger:
         return False
 
     async def _process_step(self) -> None:
-        """It keeps its turn until it, or another replica, has got on with the processing."""
         async with self._lock:
-            await self.journal.confirm()  # for the other replicas' rulebooks
-            outcomes = self.core.state.outcomes
             with self.journal.turn():
                 while True:
                     await self._follow()
-                    if self.core.state.outcomes > outcomes or self.journal.rulebook_conflict():
+                    if not await self.journal.claim():
+                        continue
+                    if self.journal.rulebook_conflict():
                         return
                     change = await asyncio.to_thread(self.core.processing.step, self.now(), secrets.token_hex)
                     if await self._commit(change, "") is not None:

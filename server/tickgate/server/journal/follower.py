@@ -69,6 +69,10 @@ class Follower:
             with suppress(JournalError):
                 await self._publish(self._presence.beat(self.mark.sequence, leaving=True))
 
+    def ask_for_turn(self) -> None:
+        self._presence.waiting = self._position
+        self.beat_now()
+
     def beat_now(self) -> None:
         self._beat_now.set()
 
@@ -147,7 +151,7 @@ class Follower:
             self._live.popleft()
         if self._live and self._live[0].position == self._position + 1:
             return [self._live.popleft()]
-        return await self._stream.awaited_page("log.*", self._position)
+        return await self._stream.known_page("log.*", self._position)
 
     async def _take_entries(self, message: Message) -> None:
         if self.own is not None and self.own[0] == message.headers.get(ATTEMPT):
@@ -155,7 +159,7 @@ class Follower:
         else:
             entries = await history.entries_in(self._stream, message)
         history.require_next(self._stream, entries, self.mark.sequence)
-        await self._mirror.offer(entries, history.mark_of(message, entries[-1]))
+        self._mirror.offer(entries, history.mark_of(message, entries[-1]))
         self.unapplied.extend((entry, history.mark_of(message, entry)) for entry in entries)
         self.mark = self.unapplied[-1][1]
         self._presence.wrote(message.headers.get(WRITER, ""))

@@ -55,7 +55,7 @@ async def require_holds(stream: Stream, mark: Mark) -> None:
 async def next_entries(stream: Stream, after: Mark) -> tuple[list[Entry], Mark]:
     """A page of entries and the last one's mark. There must be some."""
     page: list[Entry] = []
-    for message in await stream.awaited_page(Kind.ENTRIES, after.position):
+    for message in await stream.known_page(Kind.ENTRIES, after.position):
         entries = await entries_in(stream, message)
         require_next(stream, entries, after.sequence)
         page += entries

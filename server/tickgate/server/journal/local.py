@@ -4,7 +4,7 @@ import asyncio
 import sqlite3
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import TypeVar
 
@@ -78,6 +78,10 @@ class Journal:
         """Around the attempts to append one change, so that a server that keeps losing is let through."""
         return nullcontext()
 
+    async def claim(self) -> bool:
+        """Within a turn, have the other servers give way before long work. False if there is more to fetch first."""
+        return True
+
     def lag(self, sequence: int) -> int:
         """How many entries are known to follow `sequence`."""
         return 0
@@ -107,11 +111,8 @@ class Journal:
 
     def copy_to(self, path: Path) -> None:
         """Blocks. It has its own connection, as a backup can take long."""
-        source = Database(self.path, writable=False)
-        try:
+        with closing(Database(self.path, writable=False)) as source:
             source.copy_to(path)
-        finally:
-            source.close()
 
     def size(self) -> int:
         return sum(file.stat().st_size for file in self.path.parent.glob(f"{FILE_NAME}*"))

@@ -47,7 +47,7 @@ class Charter(Struct, frozen=True, rename=lambda name: f"tickgate.{name}"):
 class Beat(Struct, frozen=True, omit_defaults=True):
     """A replica's sign of life. `sent` is on its own monotonic clock, and `sequence` the last entry that it had read.
 
-    `waiting` is the entry at which it began to lose races to write, if it has asked the others to give way.
+    `waiting` is how far it had read the stream when it asked the others to give way, if it has.
     """
 
     replica: str

@@ -1,11 +1,12 @@
 """A replica's SQLite copy of the stream, which subscribers, backups and `whatif` read.
 
-Orders and commands never wait for it to be whole. When it falls behind, because the replica is new or its disk was
-full, it catches up from the stream by itself.
+Orders and commands never wait for it. When it has missed entries, because the replica is new or its disk was full,
+it fetches them from the stream by itself.
 """
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Sequence
 from functools import partial
 
@@ -23,42 +24,44 @@ _PATIENCE = 10.0
 
 
 class Mirror:
+    """`mark` is the last entry in the file, and `goal` the last that is known to be in the stream."""
+
     def __init__(self, file: Journal, stream: Stream, mark: Mark) -> None:
         self.mark = self.goal = mark
         self._file = file
         self._stream = stream
-        self._fell_behind = Signal()
-        self._grew = Signal()
+        self._offered: deque[Entry] = deque(maxlen=10_000)
+        self._changed = Signal()
 
-    async def offer(self, entries: Sequence[Entry], mark: Mark) -> None:
+    def offer(self, entries: Sequence[Entry], mark: Mark) -> None:
         """The stream holds everything up to `mark`, and these are the last of it."""
-        self.goal = max(self.goal, mark)
-        try:
-            await self._extend(entries, mark)
-        except JournalError as error:
-            log.debug("the mirror fell behind", extra={"cause": str(error)})
-        if self.mark < self.goal:
-            self._fell_behind.fire()
+        self._offered += entries
+        self.goal = mark
+        self._changed.fire()
+
+    async def flush(self) -> None:
+        entries = list(self._offered)
+        self._offered.clear()
+        await self._extend(entries, self.goal)
 
     async def reach(self, sequence: int) -> None:
-        if not await self._grew.until(lambda: self.mark.sequence >= sequence, _PATIENCE):
+        if not await self._changed.until(lambda: self.mark.sequence >= sequence, _PATIENCE):
             raise JournalError(f"this replica has copied the history only to entry {self.mark.sequence} of {sequence}")
 
     async def run(self) -> None:
-        while True:
-            while self.mark >= self.goal:
-                await self._fell_behind.wait()
+        while await self._changed.until(lambda: self.mark < self.goal):
             try:
-                await self._extend(*await next_entries(self._stream, self.mark))
+                goal = self.goal
+                await self.flush()
+                if self.mark < goal:
+                    await self._extend(*await next_entries(self._stream, self.mark))
             except JournalError as error:
                 log.error("the mirror is behind", extra={"sequence": self.mark.sequence, "cause": str(error)})
                 await asyncio.sleep(_RETRY)
 
     async def _extend(self, entries: Sequence[Entry], mark: Mark) -> None:
-        try:
-            await self._file.write(partial(self._append, entries, mark))
-        finally:
-            self._grew.fire()
+        await self._file.write(partial(self._append, entries, mark))
+        self._changed.fire()
 
     def _append(self, entries: Sequence[Entry], mark: Mark, database: Database) -> None:
         """On the writer's thread, so the file and `self.mark` move together even if the caller is cancelled."""

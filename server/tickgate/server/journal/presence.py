@@ -16,7 +16,7 @@ from tickgate.server.journal.messages import Beat
 log = logging.getLogger(__name__)
 
 _GONE_AFTER = timedelta(seconds=5)
-_WAITS_FOR = timedelta(seconds=1.5)
+_WAITS_FOR = timedelta(seconds=2)
 _LARGEST_SKEW = timedelta(seconds=2)
 
 

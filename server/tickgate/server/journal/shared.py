@@ -29,8 +29,8 @@ T = TypeVar("T")
 
 # In seconds.
 _OUT_OF_TOUCH = 3.0  # with no beat back for this long, commands are refused, so that callers go to another replica
-_LONGEST_APPEND = 25.0
-_LONGEST_COURTESY = 10.0
+_LONGEST_APPEND = 28.0
+_LONGEST_COURTESY = 20.0
 _STARVED = 0.01
 _RETRY = 0.1
 
@@ -44,6 +44,7 @@ class SharedJournal(Journal):
         super().__init__(config.data, simulated=clock.simulated, sync="NORMAL")
         self._stream = Stream(config)
         self._presence = Presence(clock)
+        self._loop = asyncio.get_running_loop()
         self._opened = self._turn_began = monotonic()
 
     async def open(self) -> tuple[State, int]:
@@ -63,7 +64,7 @@ class SharedJournal(Journal):
         self._mirror = Mirror(self, stream, mark)
         if (snapshot := await stream.patiently(lambda: self._newer_snapshot(mark))) is not None:
             state, mark = snapshot
-            await self._mirror.offer((), mark)
+            self._mirror.offer((), mark)
         await stream.patiently(lambda: self._replay(state))
         mark = self._mirror.goal
         if mark.sequence < stream.charter.migrated:
@@ -81,6 +82,8 @@ class SharedJournal(Journal):
                 tasks.create_task(self._mirror.run())
         finally:
             await self._follower.leave()
+            with suppress(JournalError):
+                await self._mirror.flush()
 
     async def close(self) -> None:
         await self._stream.bus.close()
@@ -99,7 +102,7 @@ class SharedJournal(Journal):
         packet, fits = await history.packet_of([entry], self._presence.name), False
         attempt, deadline = packet.headers[ATTEMPT], monotonic() + _LONGEST_APPEND
         follower.own = attempt, entry
-        await self._give_way(is_decided)
+        await self._give_way()
         while not is_decided():
             self._require_touch()
             if monotonic() > deadline:
@@ -113,8 +116,7 @@ class SharedJournal(Journal):
         follower.own = None
         if follower.unapplied[0][1].attempt != attempt:
             if self._presence.waiting is None and monotonic() > self._turn_began + _STARVED:
-                self._presence.waiting = entry.sequence
-                follower.beat_now()
+                follower.ask_for_turn()
             raise Conflict(f"another replica wrote entry {entry.sequence}")
 
     async def fetch(self) -> Sequence[Entry]:
@@ -148,6 +150,14 @@ class SharedJournal(Journal):
                 self._presence.waiting = None
                 self._follower.beat_now()
 
+    async def claim(self) -> bool:
+        """Or a replica could spend seconds on a step that is bound to lose, and fall behind while it did."""
+        if self._presence.waiting is None:
+            self._follower.ask_for_turn()
+            await self.confirm()
+        await self._give_way()
+        return not self._follower.unapplied
+
     def lag(self, sequence: int) -> int:
         return max(self._follower.mark.sequence - sequence, 0)
 
@@ -165,6 +175,7 @@ class SharedJournal(Journal):
     async def save_snapshot(self, sequence: int, records: Sequence[Record]) -> None:
         """In the mirror for this replica's next start, and in the stream for a new replica's first."""
         mark, previous = self._follower.applied, self.snapshot_sequence
+        await self._mirror.flush()
         if self._mirror.mark.sequence >= sequence:
             await super().save_snapshot(sequence, records)
         if mark.sequence == sequence and not self._follower.trouble:
@@ -173,8 +184,7 @@ class SharedJournal(Journal):
                 await history.publish_snapshot(self._stream, mark, records)
 
     def copy_to(self, path: Path) -> None:
-        if self._follower.applied.sequence > self._mirror.mark.sequence:
-            raise JournalError("this replica is still copying the history, so a backup would not be whole")
+        asyncio.run_coroutine_threadsafe(self._mirror.reach(self._follower.mark.sequence), self._loop).result()
         super().copy_to(path)
 
     async def _attach(self, origin: Origin | None) -> None:
@@ -212,13 +222,16 @@ class SharedJournal(Journal):
             entries, mark = await history.next_entries(self._stream, self._mirror.goal)
             for entry in entries:
                 state.apply(entry.change)
-            await self._mirror.offer(entries, mark)
+            self._mirror.offer(entries, mark)
+            await self._mirror.flush()
 
-    async def _give_way(self, is_decided: Callable[[], bool]) -> None:
+    async def _give_way(self) -> None:
+        """Until it is our turn, or another replica has written."""
+
         def may_go() -> bool:
-            return is_decided() or not self._presence.must_give_way()
+            return bool(self._follower.unapplied) or not self._presence.must_give_way()
 
-        deadline = monotonic() + _LONGEST_COURTESY
+        deadline = self._turn_began + _LONGEST_COURTESY
         while not await self._follower.changed.until(may_go, _RETRY) and monotonic() < deadline:
             self._require_touch()
 

@@ -10,6 +10,7 @@ import logging
 import secrets
 from base64 import b64decode
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from datetime import datetime
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
@@ -25,9 +26,11 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _TIMEOUT = 1.0
+_PAGE_TIMEOUT = 0.25
 _PATIENCE = 30.0  # an election takes up to 9 s, and can fail
 _LARGEST_PART = 256 * 1024
 _PAGE = {"batch": 500, "max_bytes": 2 * 1024 * 1024}
+_STORED = "Nats-Time-Stamp"
 _LIMITS = ("max_age", "max_msgs", "max_bytes", "max_msgs_per_subject")
 # JetStream's error codes.
 _NO_STREAM, _NAME_TAKEN, _NO_MESSAGE = 10059, 10058, 10037
@@ -54,7 +57,7 @@ class Message(NamedTuple):
     @property
     def stored(self) -> datetime:
         """By the clock of the stream's leader."""
-        return datetime.fromisoformat(self.headers["Nats-Time-Stamp"])
+        return datetime.fromisoformat(self.headers[_STORED])
 
 
 def _answer(reply: Packet) -> dict[str, Any]:
@@ -182,35 +185,38 @@ class Stream:
         return b"".join([*parts, message.data])
 
     async def page(self, kind: str, after: int) -> list[Message]:
-        """The next messages of a kind, which may have a wildcard. Any node may answer, with what it has so far."""
-        request = Packet({}, encode({"seq": after + 1, "next_by_subj": self.subject(kind), **_PAGE}))
-        *replies, end = await self.bus.gather(
-            f"$JS.API.DIRECT.GET.{self.name}", request, _TIMEOUT, is_last=lambda reply: "Status" in reply.headers
-        )
-        if end.headers["Status"] not in ("204", "404"):
-            raise JournalError(f"NATS refused a read: {end.headers.get('Description')}")
-        messages = [Message.of(reply) for reply in replies]
-        previous = [int(message.headers["Nats-Last-Sequence"]) for message in messages]
-        if previous != [0, *(message.position for message in messages)][:-1]:
-            raise Unanswered("a message from NATS was lost on the way")
-        return messages
+        """The next messages of a kind, which may have a wildcard.
 
-    async def awaited_page(self, kind: str, after: int) -> list[Message]:
-        """For when there are known to be more. A node is often a moment behind its leader, but must not stay so."""
-        deadline = monotonic() + _TIMEOUT
-        while True:
-            is_last_try = monotonic() > deadline
-            if messages := await self.page(kind, after):
+        A whole page comes from any node, which may be behind or dead. Then the leader gives one message.
+        """
+        request = {"seq": after + 1, "next_by_subj": self.subject(kind)}
+        with suppress(Unanswered):
+            if messages := await self._get_many(request):
                 return messages
-            if is_last_try:
-                raise Unanswered("the NATS node in use is behind its leader")
-            await asyncio.sleep(0.005)
+        return [message] if (message := await self._get(request)) else []
+
+    async def known_page(self, kind: str, after: int) -> list[Message]:
+        """For when there are known to be more."""
+        if not (messages := await self.page(kind, after)):
+            raise Unanswered(f"NATS gives nothing after position {after}")
+        return messages
 
     async def at(self, position: int) -> Message | None:
         return await self._get({"seq": position})
 
     async def last(self, kind: Kind) -> Message | None:
         return await self._get({"last_by_subj": self.subject(kind)})
+
+    async def _get_many(self, request: Mapping[str, object]) -> list[Message]:
+        packet = Packet({}, encode({**request, **_PAGE}))
+        replies = await self.bus.gather(
+            f"$JS.API.DIRECT.GET.{self.name}", packet, _PAGE_TIMEOUT, is_last=lambda reply: "Status" in reply.headers
+        )
+        messages = [Message.of(reply) for reply in replies[:-1]]
+        previous = [int(message.headers["Nats-Last-Sequence"]) for message in messages]
+        if previous != [0, *(message.position for message in messages)][:-1]:
+            raise Unanswered("a message from NATS was lost on the way")
+        return messages
 
     async def _get(self, request: object) -> Message | None:
         """From the leader."""
@@ -221,7 +227,7 @@ class Stream:
                 return None
             raise
         lines = b64decode(found.get("hdrs", "")).decode().splitlines()
-        headers = dict(line.split(": ", 1) for line in lines if ": " in line)
+        headers = dict(line.split(": ", 1) for line in lines if ": " in line) | {_STORED: found["time"]}
         return Message(found["seq"], found["subject"], headers, b64decode(found.get("data", "")))
 
     async def _manage(self, verb: str, request: object) -> dict[str, Any]:
