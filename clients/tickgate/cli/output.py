@@ -36,6 +36,8 @@ def plain(value: object) -> Any:
     """A value as JSON holds it: amounts as decimal text with no exponent, and times with Chicago's offset."""
     if isinstance(value, str):
         return value or None
+    if value is None or isinstance(value, int):
+        return value
     if isinstance(value, Decimal):
         return format(value, "f")
     if isinstance(value, date | time):
