@@ -267,6 +267,7 @@ class Ledger:
 
     async def _apply(self, entry: Entry) -> list[Record]:
         superseded = self.core.apply(Change(entry.time, entry.records))
+        self.journal.applied(entry.sequence)  # already, as a replica too takes orders through a large expiry
         for start in range(0, len(entry.outcomes), _OUTCOMES_AT_A_TIME):
             if start:
                 await asyncio.sleep(0)  # let orders through a large expiry
@@ -276,7 +277,6 @@ class Ledger:
         self.sequence = entry.sequence
         self.stamp = Stamp(entry.sequence, self.core.rulebook.version, self.clock.simulated)
         self._since_snapshot += len(entry.records) + len(entry.outcomes)
-        self.journal.applied(entry.sequence)
         # A replica that is back from an outage first applies older entries, which cannot be the retry.
         if self._missed and entry.time >= self._missed_at and _bears_on_orders_at_once(entry.records):
             self._missed = ""

@@ -69,7 +69,7 @@ class Journal:
         """Wait until all that any server has acknowledged so far can be fetched. Raises JournalError if unsure."""
 
     def applied(self, sequence: int) -> None:
-        """The ledger's state now holds this entry."""
+        """The ledger's state now holds this entry's records."""
 
     def announce(self, rulebook: str) -> None:
         """Tell the other servers this one's rulebook version."""
