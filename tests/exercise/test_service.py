@@ -191,6 +191,18 @@ async def test_a_command_comes_after_the_processing_that_was_due_before_it(serve
     assert [each.kind for each in await everything(client)] == ["EXERCISED", "ASSIGNED", "PREMIUM_DUE"]
 
 
+async def test_a_notice_that_came_by_its_deadline_is_in_time_however_long_it_waits(server, client):
+    assert await client.submit(*holdings(CALL, L=5))
+    await server.ledger.advance(when("01-22 17:29"))
+    async with server.ledger.still():
+        waiting = asyncio.create_task(server.ledger.submit([Notice("n", "abandon", "L", CALL, 2)], "office"))
+        await asyncio.sleep(0)
+        server.ledger.clock.move_to(when("01-22 17:31"))
+    (receipt,), _ = await waiting
+    assert receipt.status == "applied"
+    assert not await client.submit(Notice("late", "abandon", "L", CALL, 2))
+
+
 async def test_a_backup_serves_the_same_outcomes_draws_and_answers(start, server, client, tmp_path):
     outcomes, notice = await expire(server, client), Notice("n", "abandon", "L", PUT, 1)
     await server.ledger.advance(when("01-25 09:00"))
