@@ -98,6 +98,16 @@ async def manage(cluster, verb, stream, **request):
         return await eventually(ask)
 
 
+async def store(connection, subject, data, headers):
+    """Publish to a stream, once this connection's node has learnt of it."""
+
+    async def publish():
+        with suppress(nats.errors.NoRespondersError):
+            return await connection.request(subject, data, 30, headers=headers)
+
+    assert "error" not in json.loads((await eventually(publish)).data)
+
+
 class Relay:
     """Stands between replicas and a NATS node, and reads the protocol in both directions.
 

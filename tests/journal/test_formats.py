@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.journal.rig import administering, contents, manage, outcomes
+from tests.journal.rig import administering, contents, manage, outcomes, store
 from tests.support import BOND, RESUME
 from tickgate.clients import Client
 from tickgate.rules import Notice, Status
@@ -73,7 +73,7 @@ async def test_the_stream(replica, cluster, tmp_path, caplog, with_mirror):
     assert "error" not in await manage(cluster, "CREATE", "format-1", **config)
     async with administering(cluster) as connection:
         for message in messages:
-            await connection.request(message["subject"], b64decode(message["data"]), 30, headers=message["headers"])
+            await store(connection, message["subject"], b64decode(message["data"]), message["headers"])
     if with_mirror:
         origin = f"'{config['metadata']['tickgate.journal']}', 12, '{messages[11]['headers']['Tickgate-Attempt']}'"
         table = "CREATE TABLE origin (journal TEXT, position INTEGER, attempt TEXT)"

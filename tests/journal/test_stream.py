@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.journal.rig import administering, eventually, manage, reason, refusal
+from tests.journal.rig import administering, eventually, manage, reason, refusal, store
 from tests.support import HALT, RESUME, YESTERDAY
 from tickgate.clients import Client
 from tickgate.rules import Reason
@@ -37,7 +37,7 @@ def restore(config, cluster, stream):
             assert "error" not in await manage(cluster, "CREATE", stream, **config)
             for message in (messages[number - 1] for number in kept):
                 ours = {name: value for name, value in message.headers.items() if name.startswith("Tickgate")}
-                await jetstream.publish(subject, message.data, headers=ours)
+                await store(connection, subject, message.data, ours)
 
     return restore
 
@@ -93,7 +93,7 @@ async def test_someone_elses_stream_is_refused(config, replica, cluster):
 async def test_a_damaged_snapshot_is_passed_over(config, replica, cluster):
     subject = next(each for each in config["subjects"] if each.endswith(Kind.SNAPSHOT))
     async with administering(cluster) as connection:
-        await connection.jetstream(timeout=30).publish(subject, b"rubbish", headers={"Tickgate-Covers": '[2,9,"x"]'})
+        await store(connection, subject, b"rubbish", {"Tickgate-Covers": '[2,9,"x"]'})
     async with replica("new") as new, Client(new.address) as client:
         assert await reason(client) is Reason.HALTED
 
