@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from msgspec import to_builtins
 
-from tickgate.rules import Event, InputError, KillSwitch, Notice, Receipt, Rulebook
+from tickgate.rules import Event, EventKind, InputError, KillSwitch, Notice, Receipt, Rulebook
 from tickgate.rules.commands import Command
 from tickgate.rules.core import Core
 from tickgate.rules.deadlines import deadlines
@@ -33,6 +33,11 @@ _WORTH_A_LAST_SNAPSHOT = 1000
 
 def _bears_on_orders_at_once(items: Sequence[object]) -> bool:
     return any(isinstance(item, Event | KillSwitch) for item in items)
+
+
+def _is_news(items: Sequence[object]) -> bool:
+    """A heartbeat can be neither a lost halt nor the sending of one again."""
+    return _bears_on_orders_at_once([item for item in items if getattr(item, "kind", None) != EventKind.HEARTBEAT])
 
 
 def _unknown_in(entry: Entry, rulebook: Rulebook) -> str:
@@ -178,7 +183,7 @@ class Ledger:
                 with self.journal.turn():
                     return await self._decide(commands, caller, arrived)
             except JournalError as error:
-                if _bears_on_orders_at_once(commands):  # it may have been a halt
+                if _is_news(commands):  # it may have been a halt
                     self._missed = f"a market event or kill switch could not be journalled: {error}"
                     self._missed_at = arrived
                 raise
@@ -278,7 +283,7 @@ class Ledger:
         self.stamp = Stamp(entry.sequence, self.core.rulebook.version, self.clock.simulated)
         self._since_snapshot += len(entry.records) + len(entry.outcomes)
         # A replica that is back from an outage first applies older entries, which cannot be the retry.
-        if self._missed and entry.time >= self._missed_at and _bears_on_orders_at_once(entry.records):
+        if self._missed and entry.time >= self._missed_at and _is_news(entry.records):
             self._missed = ""
         self.advanced.fire()
         if entry.outcomes:
