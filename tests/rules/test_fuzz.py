@@ -83,7 +83,7 @@ def test_caches_stay_bounded_under_orders_that_never_repeat(junk, monkeypatch):
         (gates, "_MOST_CONTRACTS"),
         (gates, "_MOST_STRANGERS"),
         (strikes, "_MOST_CONTRACTS"),
-        (premium, "_MOST_REMEMBERED"),
+        (premium, "_MOST_ON_GRID"),
         (premium, "_MOST_OFF_GRID"),
         (allowances, "_MOST_ACCOUNTS"),
     ]:

@@ -94,7 +94,7 @@ class Simulation:
         # The model has no opinion on a rate while the clock stands behind where it has been.
         orders = [order for order in orders if order.account != "FAST" or self.now == self.furthest]
         explained = self.core.explain(orders[0], utc(self.now), caller) if len(orders) > 1 else None
-        verdicts = self.core.checker.check_all(orders, utc(self.now), caller)
+        verdicts = [each.verdict for each in self.core.checker.check_all(orders, utc(self.now), caller)]
         for number, (order, verdict) in enumerate(zip(orders, verdicts, strict=True)):
             objections = self.model.objections(order, self.now, caller)
             if ("permission", "NOT_PERMITTED") in objections:  # nothing more is said of another's account

@@ -1,6 +1,6 @@
 """Orders and verdicts on the wire. These are converted by hand, as every order passes through here."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -24,11 +24,11 @@ _MOST_TEXT = 256
 _dollars = lru_cache(maxsize=16_384)(Decimal)
 
 
-def read_orders(orders: Iterable[orders_pb2.Order]) -> list[OrderFields]:
+def read_orders(orders: Sequence[orders_pb2.Order]) -> list[OrderFields]:
     side = _SIDES.get
     return [
         (order.series, side(order.side, ""), order.quantity, order.premium or _premium(order), order.account, order.id)
-        for order in orders
+        for order in orders[:]  # a slice is quicker to walk than the container
     ]
 
 

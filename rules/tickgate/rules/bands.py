@@ -16,23 +16,23 @@ from tickgate.rules.verdicts import Check, Finding, Reason
 class PremiumLimit(Struct, gc=False):
     """A settlement plus or minus the daily limit, ends included, as amounts."""
 
-    settlement: int
-    width: int
+    low: int
+    high: int
     grid: Grid
     term: Term
     _words: str = ""
 
     def describe(self) -> str:
         if not self._words:
-            spell = self.grid.spell
+            spell, width = self.grid.spell, (self.high - self.low) // 2
             self._words = (
-                f"{spell(max(self.settlement - self.width, 0))} to {spell(self.settlement + self.width)}, "
-                f"the settlement of {spell(self.settlement)} plus or minus the limit of {spell(self.width)}"
+                f"{spell(max(self.low, 0))} to {spell(self.high)}, "
+                f"the settlement of {spell(self.low + width)} plus or minus the limit of {spell(width)}"
             )
         return self._words
 
     def objection(self, premium: str, quote: Quote) -> Finding | None:
-        if quote.amount is not None and -self.width <= quote.amount - self.settlement <= self.width:
+        if quote.amount is not None and self.low <= quote.amount <= self.high:
             return None
         detail = f"premium {premium.strip()} is not within {self.describe()}"
         return Finding(Check.PREMIUM_LIMIT, Reason.PREMIUM_LIMIT, detail, self.term.rule, self.term.basis)
@@ -53,7 +53,8 @@ def premium_limit(
         return None
     settlements = {chicago_date(when(event)): event for event in market.settlements(series)}
     if needed in settlements:
-        return PremiumLimit(grid.amount(settlements[needed].value), grid.amount(limit.value), grid, term)
+        settlement, width = grid.amount(settlements[needed].value), grid.amount(limit.value)
+        return PremiumLimit(settlement - width, settlement + width, grid, term)
     if older := [day for day in settlements if day < needed]:
         return lacking(Reason.STALE_MARKET_DATA, f"{series} last settled on {older[-1]}; the limit needs {needed}")
     return lacking(Reason.NO_MARKET_DATA, f"{series} has no settlement for {needed} to set its premium limit")

@@ -53,7 +53,7 @@ class Catalogue:
     def grid(self, product: str, day: date) -> Grid:
         terms = self.rulebook.terms(product, day)
         if id(terms) not in self._grids:  # the rulebook keeps every Terms alive
-            self._grids[id(terms)] = Grid(product, terms)
+            self._grids[id(terms)] = Grid(product, terms, self.rulebook.settings.shadow)
         return self._grids[id(terms)]
 
     def terms(self, contract: Contract, day: date) -> Terms:

@@ -17,11 +17,7 @@ from tickgate.rules.market import when
 from tickgate.rules.orders import SIGN, Caller, OrderFields, require_well_formed
 from tickgate.rules.premium import Quote, require_readable
 from tickgate.rules.times import spoken
-from tickgate.rules.verdicts import PRECEDENCE, Check, Finding, LevelWarning, Reason, Verdict, rejection
-
-
-def _precedence(finding: Finding) -> int:
-    return PRECEDENCE[finding.reason]
+from tickgate.rules.verdicts import Check, Finding, Judgement, LevelWarning, Reason, Verdict, decide
 
 
 class Examination(Struct):
@@ -56,54 +52,43 @@ class Checker:
         self.feed_timeout = feed_timeout
         self.shadow = catalogue.rulebook.settings.shadow
 
-    def check_all(self, orders: Iterable[OrderFields], at: datetime, caller: Caller) -> list[Verdict]:
-        """The short cut can only accept, and only what `examine` would. All else is examined in full."""
+    def check_all(self, orders: Iterable[OrderFields], at: datetime, caller: Caller) -> list[Judgement]:
+        """Where only its premium's tick could object to an order, the quote has the verdict. All else is examined."""
         general = self._prepare(at, caller)
         gates = {} if general else self._gates.by_text
         allowances, permitted = self.allowances.known, caller.accounts
-        verdicts: list[Verdict] = []
+        judgements: list[Judgement] = []
         for order in orders:
             series, side, quantity, premium, account, order_id = order
             gate = gates.get(series)
             if gate is not None and gate.clear:
-                contract = gate.contract
-                valid = contract.grid.valid.get(premium)
+                contract, limit = gate.contract, gate.limit
+                quote = contract.grid.quotes.get(premium)
                 allowance = allowances[contract.product].get(account)
                 if (
-                    valid is not None
+                    quote is not None
                     and allowance is not None
                     and not contract.stops
-                    and gate.low <= valid[0] <= gate.high
+                    and (limit is None or (quote.amount is not None and limit.low <= quote.amount <= limit.high))
                     and 0 < quantity <= allowance.room
                     and side in SIGN
                     and len(order_id) <= LONGEST_NAME
                     and (permitted is None or account in permitted)
                 ):
-                    verdicts.append(valid[1])
+                    judgements.append(quote)
                     continue
-            found = self._examine(order, at, caller, general)
-            verdict = self.verdict(found)
-            if verdict.accepted and found.controls is not None:
-                self._rates.count(account, found.controls, at)
-            verdicts.append(verdict)
-        return verdicts
+            judgements.append(self._check_in_full(order, at, caller, general))
+        return judgements
 
     def examine(self, order: OrderFields, at: datetime, caller: Caller) -> Examination:
         """Run every check, and count nothing."""
         return self._examine(order, at, caller, self._prepare(at, caller))
 
     def verdict(self, found: Examination) -> Verdict:
-        """The objection with the highest precedence decides, unless its check is in shadow mode."""
-        findings = found.findings
-        if len(findings) > 1:
-            findings = sorted(findings, key=_precedence)
-        value = found.quote.accepted.premium_usd if found.quote else None
-        product = found.gate.contract.product if found.gate else ""
-        shadowed = tuple(finding for finding in findings if finding.check in self.shadow) if self.shadow else ()
-        for finding in findings:
-            if finding.check not in self.shadow:
-                return rejection(finding, value, shadowed, product)
-        return Verdict(True, premium_usd=value, warnings=tuple(found.warnings), shadowed=shadowed, product=product)
+        if found.quote is None:
+            return decide(found.findings, (), self.shadow, None, "")
+        alone = found.quote.verdict
+        return decide(found.findings, found.warnings, self.shadow, alone.premium_usd, alone.product)
 
     def feed_objection(self, at: datetime) -> Finding | None:
         if self.feed_timeout is None:
@@ -128,6 +113,16 @@ class Checker:
         if lapse := self.feed_objection(at):
             general.append(lapse)
         return general
+
+    def _check_in_full(self, order: OrderFields, at: datetime, caller: Caller, general: list[Finding]) -> Judgement:
+        found = self._examine(order, at, caller, general)
+        if found.findings or found.warnings or found.quote is None:
+            judgement = Judgement(self.verdict(found))
+        else:
+            judgement = found.quote
+        if judgement.verdict.accepted and found.controls is not None:
+            self._rates.count(order[4], found.controls, at)
+        return judgement
 
     def _examine(self, order: OrderFields, at: datetime, caller: Caller, general: list[Finding]) -> Examination:
         series, _, quantity, premium, account, _ = order

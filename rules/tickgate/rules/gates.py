@@ -19,7 +19,6 @@ from tickgate.rules.verdicts import Check, Finding, Reason
 _MOST_GATES = 200_000
 _MOST_CONTRACTS = 2048
 _MOST_STRANGERS = 4096
-_ANY_AMOUNT = 10**60
 _PARAGRAPH = re.compile(r"(?<=\.[A-Z])\.[0-9]+$")  # the .1 of 18A01.D.1
 
 
@@ -57,7 +56,7 @@ class ContractGate:
 class Gate:
     """One series. `clear` means that its own facts are current and hold nothing against an order."""
 
-    __slots__ = ("clear", "contract", "current", "findings", "high", "limit", "low", "name")
+    __slots__ = ("clear", "contract", "current", "findings", "limit", "name")
 
     def __init__(self, name: str, contract: ContractGate) -> None:
         self.name = name
@@ -65,7 +64,6 @@ class Gate:
         self.clear = self.current = False
         self.findings: tuple[Finding, ...] = ()
         self.limit: PremiumLimit | None = None
-        self.low, self.high = 0, _ANY_AMOUNT
 
     def expire(self) -> None:
         self.clear = self.current = False
@@ -219,9 +217,7 @@ class Gates:
         if term := contract.terms.premium_limit:
             day_before = contract.calendar.business_day_before(contract.trade_date)
             limit = premium_limit(market, gate.name, contract.future, contract.grid, term, day_before)
-        if isinstance(limit, PremiumLimit):
-            gate.limit, gate.low, gate.high = limit, limit.settlement - limit.width, limit.settlement + limit.width
-        else:
-            gate.limit, gate.low, gate.high = None, 0, _ANY_AMOUNT
-            findings += [limit] if limit else []
+        if isinstance(limit, Finding):
+            findings.append(limit)
+        gate.limit = limit if isinstance(limit, PremiumLimit) else None
         gate.findings, gate.clear, gate.current = tuple(findings), not findings, True

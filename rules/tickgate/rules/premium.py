@@ -5,18 +5,17 @@ billionths times any multiplier in billionths. Ticks, cabinets and limits are th
 """
 
 import re
+from collections.abc import Container
 from decimal import Decimal
 from fractions import Fraction
-
-from msgspec import Struct
 
 from tickgate.rules.decimals import NANO, nanos, plain, read_decimal, read_price, scaled, split_fraction, whole
 from tickgate.rules.errors import InputError, quoted
 from tickgate.rules.terms import Term, Terms
-from tickgate.rules.verdicts import Check, Finding, Reason, Verdict
+from tickgate.rules.verdicts import Check, Finding, Judgement, Reason, decide
 
 DOLLAR = NANO * NANO
-_MOST_REMEMBERED = 16_384
+_MOST_ON_GRID = 16_384
 _MOST_OFF_GRID = 2048
 _CABINET = re.compile(r"CAB([0-9]{0,9})")
 
@@ -27,12 +26,14 @@ def usd(amount: int | Fraction) -> str:
     return f"${int(units):,}" + (f".{places:0<2}" if places else "")
 
 
-class Quote(Struct, frozen=True):
-    """A premium that has been read. A volatility has no amount; only one off the grid has a fractional one."""
+class Quote(Judgement, kw_only=True):
+    """A premium that has been read, with the verdict on an order that has nothing else against it.
+
+    A volatility has no amount, and only a premium off the grid has a fractional one.
+    """
 
     amount: int | Fraction | None
     off_tick: Finding | None
-    accepted: Verdict
 
 
 def require_readable(text: str) -> None:
@@ -60,31 +61,25 @@ def _word(text: str) -> str:
 class Grid:
     """One product's valid premiums. Nothing is ever rounded onto it."""
 
-    def __init__(self, product: str, terms: Terms) -> None:
+    def __init__(self, product: str, terms: Terms, shadow: Container[Check]) -> None:
         self._product = product
         self._terms = terms
+        self._shadow = shadow
         self._multiplier = nanos(terms.unit.multiplier)
         self.tick = nanos(terms.tick.size) * self._multiplier
         self.cabinets = sorted(nanos(amount) * NANO for amount in (terms.cabinet.dollars if terms.cabinet else ()))
-        # Premiums seen before, by their text. The hot path reads `valid`.
-        self.valid: dict[str, tuple[int, Verdict]] = {}
-        self._quotes: dict[str, Quote] = {}
+        # Premiums seen before, by their text. Those off the grid have a bound of their own, and evict no others.
+        self.quotes: dict[str, Quote] = {}
+        self._off_grid: list[str] = []
         self.description = self._describe()
 
     def read(self, text: str) -> Quote:
         """Raises InputError if the text is not a premium of this product, on the grid or off it."""
-        quote = self._quotes.get(text)
+        quote = self.quotes.get(text)
         if quote is None:
             require_readable(text)
             quote = self._judge(_word(text))
-            if len(self._quotes) - len(self.valid) >= _MOST_OFF_GRID:
-                self._quotes = {known: self._quotes[known] for known in self.valid}
-            if len(self.valid) >= _MOST_REMEMBERED:
-                self._quotes.clear()
-                self.valid.clear()
-            self._quotes[text] = quote
-            if quote.off_tick is None and isinstance(quote.amount, int):
-                self.valid[text] = quote.amount, quote.accepted
+            self._remember(text, quote)
         return quote
 
     def canonical(self, text: str) -> str:
@@ -116,6 +111,17 @@ class Grid:
         if fraction and price * fraction % NANO == 0:
             return "{}'{:02}".format(*divmod(price * fraction // NANO, fraction))
         return scaled(price)
+
+    def _remember(self, text: str, quote: Quote) -> None:
+        if len(self._off_grid) >= _MOST_OFF_GRID:
+            while self._off_grid:
+                del self.quotes[self._off_grid.pop()]
+        if len(self.quotes) - len(self._off_grid) >= _MOST_ON_GRID:
+            self.quotes.clear()
+            self._off_grid.clear()
+        self.quotes[text] = quote
+        if quote.off_tick is not None:
+            self._off_grid.append(text)
 
     def _describe(self) -> str:
         tick = f"a multiple of {self.spell(self.tick)} ({usd(self.tick)})"
@@ -168,7 +174,8 @@ class Grid:
 
     def _quote(self, amount: int | Fraction | None, off_tick: Finding | None) -> Quote:
         value = None if amount is None else Decimal(plain(Fraction(amount, DOLLAR)))
-        return Quote(amount, off_tick, Verdict(True, premium_usd=value, product=self._product))
+        verdict = decide([off_tick] if off_tick else [], (), self._shadow, value, self._product)
+        return Quote(verdict, amount=amount, off_tick=off_tick)
 
 
 def _off_tick(detail: str, term: Term, nearest: tuple[str, ...]) -> Finding:

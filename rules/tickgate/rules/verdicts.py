@@ -1,7 +1,9 @@
 """The answer to an order."""
 
+from collections.abc import Container, Sequence
 from decimal import Decimal
 from enum import StrEnum
+from typing import Any
 
 from msgspec import Struct
 
@@ -39,7 +41,7 @@ class Reason(StrEnum):
     RATE_LIMIT = "RATE_LIMIT"
 
 
-PRECEDENCE = {reason: rank for rank, reason in enumerate(Reason)}
+_PRECEDENCE = {reason: rank for rank, reason in enumerate(Reason)}
 
 # OrdRejReason (tag 103) as FIX 5.0 SP2 defines it. Every other reason is 99, Other.
 _FIX_REASONS = {
@@ -134,14 +136,32 @@ class Verdict(Struct, frozen=True, cache_hash=True):
         return _FIX_REASONS.get(self.reason, 99)
 
 
-def rejection(
-    found: Finding, premium_usd: Decimal | None = None, shadowed: tuple[Finding, ...] = (), product: str = ""
+class Judgement(Struct, eq=False, gc=False):
+    """A verdict that may be given many times. A server keeps its encoded form in `memo`, and need not look it up."""
+
+    verdict: Verdict
+    memo: Any = None
+
+
+def decide(
+    findings: Sequence[Finding],
+    warnings: Sequence[LevelWarning],
+    shadow: Container[Check],
+    premium_usd: Decimal | None,
+    product: str,
 ) -> Verdict:
-    return Verdict(
-        False, found.reason, found.rule, found.basis, found.detail, found.nearest, premium_usd, (), shadowed, product
-    )
+    """The objection with the highest precedence decides, unless its check is in shadow mode."""
+    if len(findings) > 1:
+        findings = sorted(findings, key=lambda finding: _PRECEDENCE[finding.reason])
+    shadowed = tuple(finding for finding in findings if finding.check in shadow) if shadow else ()
+    for each in findings:
+        if each.check not in shadow:
+            return Verdict(
+                False, each.reason, each.rule, each.basis, each.detail, each.nearest, premium_usd, (), shadowed, product
+            )
+    return Verdict(True, premium_usd=premium_usd, warnings=tuple(warnings), shadowed=shadowed, product=product)
 
 
 def invalid(detail: str) -> Verdict:
     """The verdict on a malformed order. `detail` starts with the name of the field."""
-    return rejection(Finding(Check.ORDER, Reason.INVALID_ORDER, detail))
+    return Verdict(False, Reason.INVALID_ORDER, basis=Basis.OPERATOR, detail=detail)

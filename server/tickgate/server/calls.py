@@ -1,10 +1,11 @@
 """What every call goes through: identity, role, bounds, pacing, parsing, and errors turned into statuses.
 
 A service is a class with one method for each call, named in snake case, that takes a request and an identity.
-On a two-way stream the method answers one message, and the next is not read until that reply is sent: a
+On a two-way stream the method answers one message at a time, and only the next is read while that reply is sent: a
 caller that does not read is held back by flow control, and nothing queues up here.
 """
 
+import asyncio
 import logging
 import re
 from collections.abc import Awaitable, Callable, Collection, Sized
@@ -143,6 +144,12 @@ async def _send_many(handler: Handler, request: bytes, context: Context, identit
 
 async def _converse(handler: Handler, _: object, context: Context, identity: Identity, lane: Lane) -> None:
     await context.send_initial_metadata([(ADMITTED_KEY, "true")])
-    while isinstance(request := await context.read(), bytes):
-        await lane.admit()
-        await context.write(_bytes(await handler(request, identity, lane)))
+    reading = asyncio.create_task(context.read())
+    try:
+        while isinstance(request := await reading, bytes):
+            await lane.admit()
+            reply = await handler(request, identity, lane)
+            reading = asyncio.create_task(context.read())  # one turn of the event loop then ends both
+            await context.write(_bytes(reply))
+    finally:
+        reading.cancel()

@@ -45,9 +45,8 @@ class WhatIf:
         self._move_to(stamp.sequence, journal)
         self._core.checker.feed_timeout = None if feed_timeout is None else timedelta(seconds=feed_timeout)
         pairs = [pair for pair in zip(request.orders, reply.verdicts, strict=True) if pair[1].reason not in _SETTLED]
-        verdicts = self._core.checker.check_all(
-            read_orders(order for order, _ in pairs), batch.time, Caller(batch.caller)
-        )
+        orders = read_orders([order for order, _ in pairs])
+        verdicts = [each.verdict for each in self._core.checker.check_all(orders, batch.time, Caller(batch.caller))]
         self.orders += len(request.orders)
         for (order, logged), verdict in zip(pairs, verdicts, strict=True):
             if logged.reason != _number(verdict.reason):

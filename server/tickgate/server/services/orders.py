@@ -8,6 +8,7 @@ from time import perf_counter
 from tickgate.rules import Basis, InputError, Reason, Verdict
 from tickgate.rules.instruments import LONGEST_NAME
 from tickgate.rules.orders import OrderFields
+from tickgate.rules.verdicts import Judgement
 from tickgate.server.access import Identity
 from tickgate.server.calls import require_batch
 from tickgate.server.clock import ReplayClock
@@ -27,8 +28,8 @@ _PATIENCE = 0.25
 _BYTES_A_SECOND = 25_000_000
 
 
-def _unavailable(cause: str) -> Verdict:
-    return Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause)
+def _unavailable(cause: str) -> Judgement:
+    return Judgement(Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause))
 
 
 class OrdersService:
@@ -82,7 +83,7 @@ class OrdersService:
 
     async def explain(self, request: pb.ExplainRequest, identity: Identity) -> pb.ExplainResponse:
         explanation = self._ledger.core.explain(read_order(request.order), self._ledger.clock.now(), identity)
-        verdict = write_verdict(_unavailable(fault) if (fault := self._fault(0)) else explanation.verdict)
+        verdict = write_verdict(_unavailable(fault).verdict if (fault := self._fault(0)) else explanation.verdict)
         verdict.order_id = request.order.id if len(request.order.id) <= LONGEST_NAME else ""
         checks = [to_message(check, pb.CheckResult) for check in explanation.checks]
         return pb.ExplainResponse(verdict=verdict, checks=checks, stamp=stamp_of(self._ledger))
@@ -108,7 +109,7 @@ class OrdersService:
 
     async def _replay(
         self, request: pb.CheckStreamRequest, orders: list[OrderFields], caller: Identity
-    ) -> list[Verdict]:
+    ) -> list[Judgement]:
         ledger = self._ledger
         if not isinstance(ledger.clock, ReplayClock) or len(request.replay_times) != len(orders):
             raise InputError(

@@ -5,66 +5,80 @@ joined from those pieces and the order ids at a fraction of the cost of building
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from tickgate.rules import Verdict
 from tickgate.rules.instruments import LONGEST_NAME
 from tickgate.rules.orders import OrderFields
+from tickgate.rules.verdicts import Judgement
 from tickgate.server.counters import Counters, Tally
 from tickgate.v1 import common_pb2, orders_pb2
 from tickgate.wire.messages import to_message
 from tickgate.wire.orders import write_verdict
 from tickgate.wire.replies import Stamp
 
-_MOST_REMEMBERED = 32_768
+_MOST_REMEMBERED = 16_384
 _FIELD_1 = b"\x0a"  # length-delimited: a reply's `verdicts`, and a verdict's `order_id`
+
+# What goes before the order id, by the id's length; what goes after it; and what to count.
+_Encoded = tuple[tuple[bytes, ...], bytes, Tally]
 
 
 def _varint(number: int) -> bytes:
     return bytes([number]) if number < 0x80 else bytes([number & 0x7F | 0x80]) + _varint(number >> 7)
 
 
+def _opening(id_length: int, body_length: int) -> bytes:
+    before_id = _FIELD_1 + _varint(id_length)
+    return _FIELD_1 + _varint(len(before_id) + id_length + body_length) + before_id
+
+
+@lru_cache(maxsize=1024)
+def _openings(body_length: int) -> tuple[bytes, ...]:
+    return tuple(_opening(id_length, body_length) for id_length in range(LONGEST_NAME + 1))
+
+
 class ReplyWriter:
     def __init__(self, counters: Counters) -> None:
         self._counters = counters
-        # By the length of the order id and the verdict: all the bytes that go before the id, and what to count.
-        self._known: list[dict[Verdict, tuple[bytes, Tally]]] = [{} for _ in range(LONGEST_NAME + 1)]
-        self._remembered = 0
+        self._known: dict[Verdict, _Encoded] = {}
         self._stamp: Stamp | None = None
         self._stamp_bytes = b""
 
-    def write(self, orders: Sequence[OrderFields], verdicts: Sequence[Verdict], stamp: Stamp, batch_id: int) -> bytes:
+    def write(
+        self, orders: Sequence[OrderFields], judgements: Sequence[Judgement], stamp: Stamp, batch_id: int
+    ) -> bytes:
         if stamp is not self._stamp:
             reply = orders_pb2.CheckStreamResponse(stamp=to_message(stamp, common_pb2.Stamp))
             self._stamp, self._stamp_bytes = stamp, reply.SerializeToString()
         parts = [self._stamp_bytes]
         if batch_id:
             parts.append(orders_pb2.CheckStreamResponse(batch_id=batch_id).SerializeToString())
-        known = self._known
-        for order, verdict in zip(orders, verdicts, strict=True):
+        for order, judgement in zip(orders, judgements, strict=True):
+            openings, body, tally = judgement.memo or self._encode(judgement)
             order_id = order[5].encode()
             try:
-                start, tally = known[len(order_id)][verdict]
-            except LookupError:
+                parts.append(openings[len(order_id)])
+            except IndexError:  # the id is too long, or only its bytes are
                 order_id = order_id if len(order[5]) <= LONGEST_NAME else b""
-                start, tally = self._learn(verdict, len(order_id))
-            tally.count += 1
-            parts.append(start)
+                parts.append(_opening(len(order_id), len(body)))
             parts.append(order_id)
+            parts.append(body)
+            tally.count += 1
         return b"".join(parts)
 
-    def retract(self, verdicts: Sequence[Verdict]) -> None:
+    def retract(self, judgements: Sequence[Judgement]) -> None:
         """These were written but will not be sent."""
-        for verdict in verdicts:
-            self._counters.tally_for(verdict).count -= 1
+        for judgement in judgements:
+            self._counters.tally_for(judgement.verdict).count -= 1
 
-    def _learn(self, verdict: Verdict, id_length: int) -> tuple[bytes, Tally]:
-        body = write_verdict(verdict).SerializeToString() + _FIELD_1 + _varint(id_length)
-        learnt = _FIELD_1 + _varint(len(body) + id_length) + body, self._counters.tally_for(verdict)
-        if self._remembered >= _MOST_REMEMBERED:
-            self._remembered = 0
-            for known in self._known:
-                known.clear()
-        if id_length < len(self._known):
-            self._known[id_length][verdict] = learnt
-            self._remembered += 1
-        return learnt
+    def _encode(self, judgement: Judgement) -> _Encoded:
+        verdict = judgement.verdict
+        encoded = self._known.get(verdict)
+        if encoded is None:
+            if len(self._known) >= _MOST_REMEMBERED:
+                self._known.clear()
+            body = write_verdict(verdict).SerializeToString()
+            encoded = self._known[verdict] = _openings(len(body)), body, self._counters.tally_for(verdict)
+        judgement.memo = encoded
+        return encoded
