@@ -100,13 +100,15 @@ class Core:
 
     def _apply_event(self, event: Event) -> bool:
         market, name = self.state.market, event.instrument
+        if event.kind == EventKind.DELTA:  # most of a feed, and no gate depends on it
+            in_force = market.apply(event)
+            self._exposures.reweigh(name)
+            return in_force
         lists = event.kind in (EventKind.LIST, EventKind.DELIST)
         lists = lists or (event.kind == EventKind.SETTLE and is_series(name) and not market.is_listed(name))
         in_force = market.apply(event)
         self._gates.heed(event, lists)
-        if event.kind == EventKind.DELTA:
-            self._exposures.revalue(name)
-        elif event.underlying:
+        if event.underlying:
             for series in self.state.positions.open.get(contract_of(name), ()):
                 self._exposures.revalue(series)
         return in_force

@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from tickgate.rules.errors import InputError, quoted
 
@@ -53,6 +54,7 @@ def whole(billionths: int | Fraction) -> int:
     return billionths.numerator
 
 
+@lru_cache(maxsize=4096)  # the same strikes, prices and parameters come up all day
 def nanos(value: Decimal | str) -> int:
     """A number as a whole count of billionths."""
     numerator, denominator = (Decimal(value) if isinstance(value, str) else value).as_integer_ratio()

@@ -103,11 +103,9 @@ class Gates:
         return found
 
     def heed(self, event: Event, listing_changed: bool) -> None:
-        """Bring up to date exactly the gates that an event bears on."""
+        """Bring up to date exactly the gates that an event, other than a delta, bears on."""
         name = event.instrument
-        if event.kind in (EventKind.HEARTBEAT, EventKind.DELTA) or (
-            event.kind == EventKind.REFERENCE and is_series(name)
-        ):
+        if event.kind == EventKind.HEARTBEAT or (event.kind == EventKind.REFERENCE and is_series(name)):
             return
         if event.underlying:
             self._strikes.ladders_changed(product_of(name))
@@ -139,6 +137,8 @@ class Gates:
             affected += [each for each in self._contracts.values() if each.contract.cycle.shares_strikes]
         if listing_changed or event.kind == EventKind.STATE:
             self._strangers.clear()
+        else:  # one more settlement, which only a premium limit looks at
+            affected = [each for each in affected if each.terms.premium_limit]
         for each in affected:
             if gate := each.series.get(each.name + name.removeprefix(contract)):
                 gate.expire()

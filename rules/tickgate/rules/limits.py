@@ -67,7 +67,7 @@ class Exposures:
             del self._stakes[instrument]
 
     def revalue(self, series: str) -> None:
-        """After a new delta or a new underlying."""
+        """After a new underlying."""
         old = self._stakes.get(series)
         if old is None:
             return
@@ -75,6 +75,14 @@ class Exposures:
         for holder, quantity in list(old.held.items()):
             self._hold(old, holder, 0)
             self._hold(new, holder, quantity)
+
+    def reweigh(self, series: str) -> None:
+        """After a new delta. An exposure is linear in it, so the difference is all that moves."""
+        if stake := self._stakes.get(series):
+            (low, high), stake.delta = stake.delta, self._delta(series)
+            difference = stake.delta[0] - low, stake.delta[1] - high
+            for holder, quantity in stake.held.items():
+                self._add(stake, holder, _shift(0, quantity, difference))
 
     def net(self, holder: str, weights: dict[str, int], month: str = "") -> Span:
         nets = self._nets.get(holder, {})
@@ -106,9 +114,12 @@ class Exposures:
         return (0, NANO) if is_call(series) else (-NANO, 0)
 
     def _hold(self, stake: _Stake, holder: str, quantity: int) -> None:
-        down, up = _shift(stake.held.pop(holder, 0), quantity, stake.delta)
+        self._add(stake, holder, _shift(stake.held.pop(holder, 0), quantity, stake.delta))
         if quantity:
             stake.held[holder] = quantity
+
+    def _add(self, stake: _Stake, holder: str, shift: Span) -> None:
+        down, up = shift
         nets = self._nets[holder]
         for name in (stake.future, stake.code):
             low, high = nets.pop(name, _FLAT)

@@ -1,6 +1,7 @@
 """Instants. The rules speak Chicago time; inside, every instant is UTC, so that comparisons are exact."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from tickgate.rules.errors import InputError
@@ -37,6 +38,7 @@ def chicago(day: date, clock: time) -> datetime:
     return datetime.combine(day, clock, CHICAGO).astimezone(UTC)
 
 
+@lru_cache(maxsize=256)  # the events of a batch share their time
 def chicago_date(at: datetime) -> date:
     try:
         return at.astimezone(CHICAGO).date()

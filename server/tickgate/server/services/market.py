@@ -45,8 +45,8 @@ class MarketService:
         return pb.PublishStreamResponse(**await self._publish(request.events, identity, False))
 
     async def read_state(self, request: pb.ReadStateRequest, identity: Identity) -> AsyncIterator[pb.ReadStateResponse]:
-        await self._ledger.confirm()
         """Any gateway may call this, so all readers together get one page for each turn of the event loop."""
+        await self._ledger.confirm()
         stamp, facts = stamp_of(self._ledger), list(self._ledger.core.state.market.facts())
         for start in range(0, len(facts) or 1, PAGE):
             async with self._reading:
