@@ -8,7 +8,7 @@ from tests.journal.rig import Relay
 from tests.support import NOW
 from tickgate.cli.spawning import spawn_server
 from tickgate.rules.times import iso
-from tickgate.server import ledger
+from tickgate.server import snapshots
 from tickgate.server.app import running
 from tickgate.server.config import Config
 
@@ -63,7 +63,7 @@ def spawn_either(settings, tmp_path):
 @pytest.fixture
 def eager_snapshots(monkeypatch):
     """A server takes a snapshot when it stops, however little has happened."""
-    monkeypatch.setattr(ledger, "_WORTH_A_LAST_SNAPSHOT", 1)
+    monkeypatch.setattr(snapshots, "_WORTH_A_LAST_ONE", 1)
 
 
 @pytest.fixture

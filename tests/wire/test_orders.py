@@ -12,7 +12,8 @@ from tickgate.rules import InputError, Verdict
 from tickgate.v1 import orders_pb2
 from tickgate.wire.addresses import is_loopback, split_address
 from tickgate.wire.messages import to_message
-from tickgate.wire.orders import read_decision, read_order, write_order, write_verdict
+from tickgate.wire.orders import read_order, write_order
+from tickgate.wire.verdicts import read_decision, write_verdict
 
 
 def verdicts():

@@ -2,15 +2,11 @@
 
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
-from datetime import UTC, datetime
-from functools import partial, wraps
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
-import click
-
-from tickgate.cli.options import FILE_OR_PIPE, Callback, Target, overlay_option, server_options, together, was_typed
 from tickgate.cli.output import note
 from tickgate.cli.timeline import Source, merged, require_time, time_of
 from tickgate.clients import Client, Credentials, Decision
@@ -22,9 +18,10 @@ from tickgate.server.app import Server, running
 from tickgate.server.clock import ReplayClock
 from tickgate.server.config import Config
 from tickgate.v1 import orders_pb2
-from tickgate.wire.bounds import DEFAULT_ADDRESS, LARGEST_BATCH
+from tickgate.wire.bounds import LARGEST_BATCH
 from tickgate.wire.messages import to_timestamp
-from tickgate.wire.orders import read_decisions, unsendable, write_order
+from tickgate.wire.orders import unsendable, write_order
+from tickgate.wire.verdicts import read_decisions
 
 _PATIENCE = 600
 
@@ -86,63 +83,17 @@ def _share_a_minute(batch: list[EventRow], row: EventRow) -> bool:
     return same_minute and all(isinstance(each.command, Event) for each in (batch[0], batch[-1], row))
 
 
-class Origin:
-    """Where a command's answers come from: a server, or a replay of `--events`."""
-
-    def __init__(self, target: Target, events: Sequence[Path], overlays: Sequence[Path], needs_events: bool) -> None:
-        files = bool(events) or was_typed("overlay")
-        if files and was_typed("server"):
-            raise click.UsageError(
-                "--events and --overlay are for a replay. Send events to a server with `tickgate publish`."
-            )
-        self.is_replay = files or (target.address is None and not needs_events)
-        self.target = target
-        self._events = events
-        self._overlays = tuple(overlays)
-
-    @asynccontextmanager
-    async def replay(self) -> AsyncIterator[Replay]:
-        async with AsyncExitStack() as stack:
-            data = Path(stack.enter_context(TemporaryDirectory(prefix="tickgate-")))
-            config = Config(listen="127.0.0.1:0", metrics=None, data=data, overlay=self._overlays, decision_log="off")
-            clock = ReplayClock(chicago(FIRST_DAY, datetime.min.time()))
-            server = await stack.enter_async_context(running(config, clock, durable=False))
-            reader = partial(read_events, rulebook=server.ledger.core.rulebook)
-            files = stack.enter_context(ExitStack())
-            sources = [Source(files, path, reader, require_time) for path in self._events]
-            client = await stack.enter_async_context(Client(server.address, command_timeout=_PATIENCE))
-            connection = Connection([server.address], Credentials(), "", _PATIENCE)
-            stack.push_async_callback(connection.close)
-            yield Replay(server, client, connection, sources)
-
-    @asynccontextmanager
-    async def client(self, at: datetime | None = None) -> AsyncIterator[Client]:
-        """A client of the server, or of the replay once it has reached `at`."""
-        if self.is_replay:
-            async with self.replay() as replay:
-                await replay.run_to(at or (replay.last_event if replay.next_event else datetime.now(UTC)))
-                yield replay.client
-        elif at is not None:
-            raise click.UsageError("A time is for a replay: a server goes by its own clock.")
-        else:
-            async with self.target.client() as client:
-                yield client
-
-
-def origin_options(command: Callback, *, needs_events: bool = False) -> Callback:
-    """Gives the command an `origin`."""
-
-    @together(
-        click.option("--events", type=FILE_OR_PIPE, multiple=True, help="Events to replay, in any format. Repeatable."),
-        overlay_option,
-    )
-    @partial(server_options, default=f"{DEFAULT_ADDRESS}, unless --events" if needs_events else "none: a replay")
-    @wraps(command)
-    def with_origin(*, target: Target, events: Sequence[Path], overlay: Sequence[Path], **rest: Any) -> Any:
-        return command(origin=Origin(target, events, overlay, needs_events), **rest)
-
-    return with_origin
-
-
-# Books with no events are empty, so these commands then ask the usual server.
-books_options = partial(origin_options, needs_events=True)
+@asynccontextmanager
+async def replaying(events: Sequence[Path], overlays: tuple[Path, ...]) -> AsyncIterator[Replay]:
+    async with AsyncExitStack() as stack:
+        data = Path(stack.enter_context(TemporaryDirectory(prefix="tickgate-")))
+        config = Config(listen="127.0.0.1:0", metrics=None, data=data, overlay=overlays, decision_log="off")
+        clock = ReplayClock(chicago(FIRST_DAY, datetime.min.time()))
+        server = await stack.enter_async_context(running(config, clock, durable=False))
+        reader = partial(read_events, rulebook=server.ledger.core.rulebook)
+        files = stack.enter_context(ExitStack())
+        sources = [Source(files, path, reader, require_time) for path in events]
+        client = await stack.enter_async_context(Client(server.address, command_timeout=_PATIENCE))
+        connection = Connection([server.address], Credentials(), "", _PATIENCE)
+        stack.push_async_callback(connection.close)
+        yield Replay(server, client, connection, sources)

@@ -1,4 +1,4 @@
-"""The rows that commands print for verdicts and outcomes."""
+"""The rows that commands print for verdicts, outcomes and holds."""
 
 from collections import Counter
 from collections.abc import AsyncIterable
@@ -9,7 +9,8 @@ from msgspec.structs import asdict
 from tickgate.cli.output import Output, note
 from tickgate.clients import Decision
 from tickgate.clients.files import OrderRow
-from tickgate.rules import Basis, Order, Outcome, OutcomeKind, Verdict
+from tickgate.rules import Basis, Hold, Order, Outcome, OutcomeKind, Verdict
+from tickgate.rules.times import spoken
 
 ORDER_FIELDS = ("id", "account", "series", "side", "quantity", "premium")
 VERDICT_FIELDS = ("accepted", "reason", "rule", "basis", "detail", "nearest", "premium_usd", "warnings", "shadowed")
@@ -78,3 +79,8 @@ async def print_outcomes(
             if at_once:
                 output.flush()
     return counts
+
+
+def describe_hold(hold: Hold) -> str:
+    overdue = "; its assignments are OVERDUE" if hold.overdue else ""
+    return f"{hold.contract} waits for {hold.needs} since {spoken(hold.since)}{overdue}"

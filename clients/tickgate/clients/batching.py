@@ -12,8 +12,8 @@ from tickgate.clients.errors import Unavailable, closed, nonsense, translate
 from tickgate.rules import InputError
 from tickgate.v1 import orders_pb2 as pb
 from tickgate.wire.bounds import ADMITTED_KEY, LARGEST_BATCH
-from tickgate.wire.orders import read_decisions
 from tickgate.wire.replies import Decision
+from tickgate.wire.verdicts import read_decisions
 
 Call = grpc.aio.StreamStreamCall[pb.CheckStreamRequest, pb.CheckStreamResponse]
 

@@ -27,9 +27,10 @@ from tickgate.rules import (
 )
 from tickgate.rules.commands import Command
 from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
+from tickgate.wire.audit import decision_query, read_logged
 from tickgate.wire.bounds import DEFAULT_ADDRESS
 from tickgate.wire.messages import from_message
-from tickgate.wire.orders import decision_query, read_logged, unsendable, write_order
+from tickgate.wire.orders import unsendable, write_order
 from tickgate.wire.replies import Acknowledgement, Decision, LoggedDecision, ServerStatus, Stamp
 
 

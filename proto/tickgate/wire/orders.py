@@ -1,27 +1,18 @@
-"""Orders and verdicts on the wire. These are converted by hand, as every order passes through here."""
+"""Orders on the wire. They are converted by hand, as every order passes through here."""
 
 from collections.abc import Sequence
-from datetime import datetime
-from decimal import Decimal
-from functools import lru_cache
 
-from tickgate.rules import Basis, InputError, Order, Reason, Verdict
+from tickgate.rules import Basis, InputError, Order, Reason
 from tickgate.rules.decimals import scaled
 from tickgate.rules.errors import quoted
 from tickgate.rules.orders import MAX_QUANTITY, OrderFields, require_well_formed, typed_fields
-from tickgate.v1 import admin_pb2, common_pb2, orders_pb2
-from tickgate.wire.messages import from_message, from_timestamp, to_message, to_timestamp
-from tickgate.wire.replies import Decision, LoggedDecision, Stamp
+from tickgate.v1 import common_pb2, orders_pb2
+from tickgate.wire.replies import Decision
 
 _SIDES = {common_pb2.SIDE_BUY: "buy", common_pb2.SIDE_SELL: "sell"}
 _WIRE_SIDES = {name: number for number, name in _SIDES.items()}
-_REASONS = {orders_pb2.Reason.Value(f"REASON_{reason.name}"): reason for reason in Reason}
-_BASES = {common_pb2.Basis.Value(f"BASIS_{basis.name}"): basis for basis in Basis}
-_WIRE_REASONS = {None: orders_pb2.REASON_UNSPECIFIED} | {reason: number for number, reason in _REASONS.items()}
-_WIRE_BASES = {None: common_pb2.BASIS_UNSPECIFIED} | {basis: number for number, basis in _BASES.items()}
 # As much as any valid order holds, and little enough that a full batch always fits in a message.
 _MOST_TEXT = 256
-_dollars = lru_cache(maxsize=16_384)(Decimal)
 
 
 def read_orders(orders: Sequence[orders_pb2.Order]) -> list[OrderFields]:
@@ -71,67 +62,3 @@ def unsendable(order: Order, error: InputError) -> Decision:
 
 def _is_broken(text: object) -> bool:
     return isinstance(text, str) and any(0xD800 <= ord(character) <= 0xDFFF for character in text)
-
-
-def write_verdict(verdict: Verdict) -> orders_pb2.Verdict:
-    if verdict.warnings or verdict.shadowed:
-        return to_message(verdict, orders_pb2.Verdict, fix_reason=verdict.fix_reason)
-    return orders_pb2.Verdict(
-        accepted=verdict.accepted,
-        reason=_WIRE_REASONS[verdict.reason],
-        rule=verdict.rule,
-        basis=_WIRE_BASES[verdict.basis],
-        detail=verdict.detail,
-        nearest=verdict.nearest,
-        premium_usd="" if verdict.premium_usd is None else format(verdict.premium_usd, "f"),
-        fix_reason=verdict.fix_reason or 0,
-        product=verdict.product,
-    )
-
-
-def read_decision(verdict: orders_pb2.Verdict, stamp: Stamp) -> Decision:
-    if verdict.warnings or verdict.shadowed:
-        return from_message(verdict, Decision, stamp=stamp)
-    value = _dollars(text) if (text := verdict.premium_usd) else None
-    if verdict.accepted:
-        return Decision(True, premium_usd=value, product=verdict.product, order_id=verdict.order_id, stamp=stamp)
-    return Decision(
-        False,
-        _REASONS.get(verdict.reason),
-        verdict.rule,
-        _BASES.get(verdict.basis),
-        verdict.detail,
-        tuple(verdict.nearest),
-        value,
-        product=verdict.product,
-        order_id=verdict.order_id,
-        stamp=stamp,
-    )
-
-
-def read_decisions(reply: orders_pb2.CheckStreamResponse) -> list[Decision]:
-    stamp = from_message(reply.stamp, Stamp)
-    return [read_decision(verdict, stamp) for verdict in reply.verdicts]
-
-
-def decision_query(
-    order_id: str,
-    account: str,
-    reason: Reason | None,
-    accepted: bool | None,
-    since: datetime | None,
-    until: datetime | None,
-) -> admin_pb2.SearchDecisionsRequest:
-    return admin_pb2.SearchDecisionsRequest(
-        order_id=order_id,
-        account=account,
-        reason=orders_pb2.Reason.Value(f"REASON_{reason or 'UNSPECIFIED'}"),
-        accepted=accepted,
-        since=to_timestamp(since) if since else None,
-        until=to_timestamp(until) if until else None,
-    )
-
-
-def read_logged(logged: admin_pb2.Decision) -> LoggedDecision:
-    decision = read_decision(logged.verdict, from_message(logged.stamp, Stamp))
-    return LoggedDecision(from_timestamp(logged.time), logged.caller, read_order(logged.order), decision)

@@ -96,13 +96,6 @@ def parse_contract(text: str) -> Contract:
     return named
 
 
-def parse_series(text: str) -> Series:
-    named = parse_instrument(text)
-    if not isinstance(named, Series):
-        raise InputError(f"{quoted(text)} is not a series like OZB 2027-03 C 115")
-    return named
-
-
 # These take canonical names apart without parsing them again.
 
 

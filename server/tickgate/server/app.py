@@ -1,8 +1,7 @@
-"""Puts a server together, runs its background work, and takes it apart in order."""
+"""Puts a server together, and takes it apart in order."""
 
 import asyncio
-import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from datetime import timedelta
 
@@ -17,6 +16,7 @@ from tickgate.rules.core import Core
 from tickgate.server import directory, listening
 from tickgate.server.access import Callers
 from tickgate.server.calls import Calls
+from tickgate.server.chores import repeated, start_chore
 from tickgate.server.clock import Clock, ReplayClock, SimulatedClock
 from tickgate.server.condition import Condition
 from tickgate.server.config import Config
@@ -35,13 +35,10 @@ from tickgate.server.services.admin import AdminService
 from tickgate.server.services.clearing import ClearingService
 from tickgate.server.services.market import MarketService
 from tickgate.server.services.orders import OrdersService
+from tickgate.server.snapshots import Snapshots
 from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
 from tickgate.wire.addresses import split_address, with_port
 
-log = logging.getLogger(__name__)
-
-_TICK = 0.1
-_RETRY = 2.0
 ORDERS, MARKET, CLEARING, ADMIN = SERVICES = [
     next(iter(module.DESCRIPTOR.services_by_name.values()))
     for module in (orders_pb2, market_pb2, clearing_pb2, admin_pb2)
@@ -79,12 +76,12 @@ async def running(config: Config, clock: Clock | None = None, *, durable: bool =
         health = Health(condition, [service.full_name for service in SERVICES])
         await health.update()
 
-        chores = [_repeat(health.update), _repeat(ledger.snapshot_if_due)]
-        chores += [_repeat(ledger.follow, pause=0), _repeat(ledger.release_waiters)] if config.journal else []
+        chores = [repeated(health.update), repeated(Snapshots(ledger).save_if_due)]
+        chores += [repeated(ledger.follow, pause=0), repeated(ledger.release_waiters)] if config.journal else []
         chores += [decisions.run] if decisions else []
-        chores += [] if isinstance(clock, ReplayClock) else [_repeat(ledger.catch_up)]
+        chores += [] if isinstance(clock, ReplayClock) else [repeated(ledger.catch_up)]
         for chore in chores:
-            _start(stack, chore, broken)
+            start_chore(stack, chore, broken)
 
         metrics_address = config.metrics and _serve_metrics(stack, config.metrics, Metrics(condition, counters))
         health_address = config.health and await _serve_health(stack, config.health, health)
@@ -114,18 +111,13 @@ async def _open_ledger(
     clock.resume(state.time)
     feed_timeout = None if config.feed_timeout is None else timedelta(seconds=config.feed_timeout)
     ledger = Ledger(Core(rulebook, state, feed_timeout), sequence, journal, clock, counters)
-    _start(stack, journal.run, broken)  # it outlasts the ledger, whose last commands need it
-    stack.push_async_callback(_close_ledger, ledger, durable)
+    start_chore(stack, journal.run, broken)  # it outlasts the ledger, whose last commands need it
+    if durable:
+        stack.push_async_callback(Snapshots(ledger).save_last)
+    stack.push_async_callback(ledger.settle)
     with suppress(JournalError):  # a replica that cannot confirm starts all the same, and says that it is not serving
         await ledger.confirm()
     return ledger
-
-
-async def _close_ledger(ledger: Ledger, durable: bool) -> None:
-    await ledger.settle()
-    if durable:
-        with suppress(JournalError):  # a snapshot only saves time
-            await ledger.snapshot_if_due(closing=True)
 
 
 def _handlers(calls: Calls, condition: Condition, counters: Counters) -> list[grpc.GenericRpcHandler]:
@@ -160,37 +152,3 @@ async def _serve_health(stack: AsyncExitStack, address: str, health: Health) -> 
     await server.start()
     stack.push_async_callback(server.stop, None)
     return address
-
-
-def _repeat(chore: Callable[[], Awaitable[None]], pause: float = _TICK) -> Callable[[], Awaitable[None]]:
-    async def repeat() -> None:
-        while True:
-            try:
-                await chore()
-            except JournalError as error:
-                log.error(
-                    "background work must wait for the journal", extra={"work": chore.__name__, "cause": str(error)}
-                )
-                await asyncio.sleep(_RETRY)
-            await asyncio.sleep(pause)
-
-    return repeat
-
-
-def _start(stack: AsyncExitStack, chore: Callable[[], Awaitable[None]], broken: asyncio.Event) -> None:
-    stack.push_async_callback(_cancel, asyncio.create_task(_watch(chore, broken)))
-
-
-async def _watch(chore: Callable[[], Awaitable[None]], broken: asyncio.Event) -> None:
-    """A server that went on without its scheduler or its log would look well and not be."""
-    try:
-        await chore()
-    except Exception:
-        log.exception("background work failed, so the server stops")
-        broken.set()
-
-
-async def _cancel(task: asyncio.Task[None]) -> None:
-    """Again and again, since nats-py can swallow a cancellation."""
-    while task.cancel():
-        await asyncio.wait([task], timeout=2)

@@ -10,14 +10,13 @@ from typing import Any, TypeVar
 
 from msgspec import to_builtins
 
-from tickgate.rules import Event, EventKind, InputError, KillSwitch, Notice, Receipt, Rulebook
+from tickgate.rules import Event, KillSwitch, Notice, Receipt, Rulebook
 from tickgate.rules.commands import Command
 from tickgate.rules.core import Core
-from tickgate.rules.deadlines import deadlines
-from tickgate.rules.instruments import contract_of, is_series, product_of
-from tickgate.rules.records import Answer, Change, Record
+from tickgate.rules.records import Change, Record
 from tickgate.server.clock import Clock, ReplayClock
 from tickgate.server.counters import Counters
+from tickgate.server.gaps import Gaps
 from tickgate.server.journal.entries import Conflict, Entry, JournalError
 from tickgate.server.journal.local import Journal
 from tickgate.server.signals import Signal
@@ -27,33 +26,6 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _OUTCOMES_AT_A_TIME = 500
-_LEAST_BETWEEN_SNAPSHOTS = 50_000
-_WORTH_A_LAST_SNAPSHOT = 1000
-
-
-def _bears_on_orders_at_once(items: Sequence[object]) -> bool:
-    return any(isinstance(item, Event | KillSwitch) for item in items)
-
-
-def _is_news(items: Sequence[object]) -> bool:
-    """A heartbeat can be neither a lost halt nor the sending of one again."""
-    return _bears_on_orders_at_once([item for item in items if getattr(item, "kind", None) != EventKind.HEARTBEAT])
-
-
-def _unknown_in(entry: Entry, rulebook: Rulebook) -> str:
-    """What an entry names that a rulebook lacks, if anything."""
-    for record in entry.records:
-        name: str = getattr(record, "instrument", "")
-        if isinstance(record, Answer) and record.standing:
-            name = record.notice.series
-        if name and product_of(name) not in (*rulebook.products, *rulebook.futures):
-            return name
-        if is_series(name):
-            try:
-                deadlines(rulebook, contract_of(name))
-            except InputError:
-                return name
-    return ""
 
 
 class Ledger:
@@ -65,21 +37,18 @@ class Ledger:
         self.clock = clock
         self.sequence = sequence
         self.stamp = Stamp(sequence, core.rulebook.version, clock.simulated)
+        self.since_snapshot = sequence - journal.snapshot_sequence  # roughly, in records and outcomes
         self.advanced = Signal()
         self.outcomes_added = Signal()
         self._counters = counters
         self._lock = asyncio.Lock()
         self._unfinished: set[asyncio.Task[Any]] = set()
-        self._missed = ""
-        self._missed_at = core.state.time
-        self._stuck = ""
-        self._since_snapshot = sequence - journal.snapshot_sequence
-        self._snapshot_after = _LEAST_BETWEEN_SNAPSHOTS
+        self._gaps = Gaps()
         journal.announce(core.rulebook.version)
 
     def fault(self) -> str:
         """Why this state cannot be trusted with orders, if it cannot."""
-        return self._missed or self._stuck or self.journal.staleness()
+        return self._gaps.fault() or self.journal.staleness()
 
     def now(self) -> datetime:
         """Never before the journal's latest time, even if the clock is set back."""
@@ -101,12 +70,13 @@ class Ledger:
     def validate(self, commands: Sequence[Command]) -> tuple[list[Receipt], Stamp]:
         return self.core.draft(commands, self.now()).receipts(), self.stamp
 
-    async def catch_up(self) -> None:
-        """Carry out all the exercise and expiry that is due, oldest first. Other commands get in between steps.
+    def has_work(self) -> bool:
+        """An outcome cannot be taken back, so none is decided while replicas differ about the rules."""
+        return self.core.processing.is_due(self.now()) and not self.journal.rulebook_conflict()
 
-        An outcome cannot be taken back, so none is decided while replicas differ about the rules.
-        """
-        while self.core.processing.is_due(self.now()) and not self.journal.rulebook_conflict():
+    async def catch_up(self) -> None:
+        """Carry out all the exercise and expiry that is due, oldest first. Other commands get in between steps."""
+        while self.has_work():
             await self._to_the_end(self._process_step())
 
     async def advance(self, until: datetime) -> None:
@@ -148,17 +118,6 @@ class Ledger:
             self.stamp = Stamp(self.sequence, rulebook.version, self.clock.simulated)
             self.journal.announce(rulebook.version)
 
-    async def snapshot_if_due(self, *, closing: bool = False) -> None:
-        if self._since_snapshot < (_WORTH_A_LAST_SNAPSHOT if closing else self._snapshot_after):
-            return
-        if not closing and self.core.processing.is_due(self.now()) and not self.journal.rulebook_conflict():
-            return  # it would slow an expiry, and be out of date by the end of it
-        async with self._lock:
-            sequence, records = self.sequence, self.core.state.snapshot()
-            self._since_snapshot = 0
-        self._snapshot_after = max(_LEAST_BETWEEN_SNAPSHOTS, len(records) // 2)
-        await self.journal.save_snapshot(sequence, records)
-
     async def settle(self) -> None:
         """Wait for the changes that are under way."""
         await asyncio.gather(*self._unfinished, return_exceptions=True)
@@ -183,9 +142,7 @@ class Ledger:
                 with self.journal.turn():
                     return await self._decide(commands, caller, arrived)
             except JournalError as error:
-                if _is_news(commands):  # it may have been a halt
-                    self._missed = f"a market event or kill switch could not be journalled: {error}"
-                    self._missed_at = arrived
+                self._gaps.lost(commands, arrived, error)
                 raise
 
     async def _decide(
@@ -208,7 +165,8 @@ class Ledger:
 
     def _must_wait_for_processing(self, commands: Sequence[Command], now: datetime) -> bool:
         """Positions and notices come after the processing that was due before them."""
-        if _bears_on_orders_at_once(commands) or not self.core.processing.is_due(now):
+        is_urgent = any(isinstance(command, Event | KillSwitch) for command in commands)
+        if is_urgent or not self.core.processing.is_due(now):
             return False
         if not (conflict := self.journal.rulebook_conflict()):
             return True
@@ -234,17 +192,10 @@ class Ledger:
             await self._follow()
 
     async def _follow(self) -> None:
-        rulebook = self.core.rulebook
-        self._missed_at = min(self._missed_at, self.now())  # in case the clock has been set back
+        self._gaps.keep_before(self.now())
         while entries := await self.journal.fetch():
             for entry in entries:
-                if entry.rulebook != rulebook.version and (name := _unknown_in(entry, rulebook)):
-                    self._stuck = (
-                        f"entry {entry.sequence} names {name}, which this replica's rulebook lacks: "
-                        f"reload it with rulebook {entry.rulebook}"
-                    )
-                    raise JournalError(self._stuck)
-                self._stuck = ""
+                self._gaps.require_usable(entry, self.core.rulebook)
                 if entry.time > self.clock.now():
                     self.clock.resume(entry.time)
                 await self._apply(entry)
@@ -281,10 +232,8 @@ class Ledger:
             self._counters.count_outcomes(outcomes)
         self.sequence = entry.sequence
         self.stamp = Stamp(entry.sequence, self.core.rulebook.version, self.clock.simulated)
-        self._since_snapshot += len(entry.records) + len(entry.outcomes)
-        # A replica that is back from an outage first applies older entries, which cannot be the retry.
-        if self._missed and entry.time >= self._missed_at and _is_news(entry.records):
-            self._missed = ""
+        self.since_snapshot += len(entry.records) + len(entry.outcomes)
+        self._gaps.applied(entry)
         self.advanced.fire()
         if entry.outcomes:
             self.outcomes_added.fire()

@@ -29,7 +29,7 @@ from tickgate.server.config import DEFAULT_DATA
 from tickgate.server.decisions import segments
 from tickgate.server.decisions.search import search
 from tickgate.server.decisions.whatif import WhatIf
-from tickgate.wire.orders import decision_query, read_logged
+from tickgate.wire.audit import decision_query, read_logged
 
 _FIELDS = ("time", "caller", *ORDER_FIELDS, *VERDICT_FIELDS, "sequence", "rulebook_version", "simulated")
 _period = together(

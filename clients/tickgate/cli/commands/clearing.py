@@ -6,7 +6,6 @@ from datetime import datetime
 import click
 from msgspec.structs import asdict
 
-from tickgate.cli.commands.status import describe_hold
 from tickgate.cli.failures import REJECTED
 from tickgate.cli.options import (
     TIME,
@@ -18,9 +17,9 @@ from tickgate.cli.options import (
     product_filter,
     server_options,
 )
+from tickgate.cli.origin import Origin, books_options
 from tickgate.cli.output import Output, note
-from tickgate.cli.replay import Origin, books_options
-from tickgate.cli.reports import print_outcomes
+from tickgate.cli.reports import describe_hold, print_outcomes
 from tickgate.rules import OutcomeKind, PreviewRow, assign
 from tickgate.rules.instruments import product_of
 

@@ -9,8 +9,8 @@ from msgspec.structs import asdict
 
 from tickgate.cli.failures import REJECTED
 from tickgate.cli.options import asynchronous, at_option, format_option
+from tickgate.cli.origin import Origin, origin_options
 from tickgate.cli.output import Output, note
-from tickgate.cli.replay import Origin, origin_options
 from tickgate.cli.reports import citation
 from tickgate.rules import InputError
 from tickgate.rules.times import spoken

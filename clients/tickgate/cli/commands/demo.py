@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from tickgate.cli.commands.orders import judged_live
-from tickgate.cli.commands.publish import Sender
+from tickgate.cli.judging import judged_live
 from tickgate.cli.options import asynchronous
 from tickgate.cli.reports import VerdictReport, print_outcomes
+from tickgate.cli.sending import Sender
 from tickgate.cli.spawning import spawn_server
 from tickgate.cli.timeline import time_of
 from tickgate.clients import Client

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from tickgate.cli.commands.serve import nats_options
 from tickgate.cli.options import DIRECTORY, asynchronous, setting
+from tickgate.cli.settings import nats_options
 from tickgate.server.config import DEFAULT_DATA, Config
 from tickgate.server.journal import migration
 

@@ -1,29 +1,24 @@
 """`check` and `explain`."""
 
 import sys
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 import click
 from msgspec.structs import asdict
 
 from tickgate.cli.failures import REJECTED
+from tickgate.cli.judging import Judged, judged_in_replay, judged_live
 from tickgate.cli.options import FILE, FILE_OR_PIPE, asynchronous, at_option, format_option, setting
+from tickgate.cli.origin import Origin, origin_options
 from tickgate.cli.output import Output, note, printable
-from tickgate.cli.replay import Origin, Replay, origin_options
 from tickgate.cli.reports import ORDER_FIELDS, VERDICT_FIELDS, VerdictReport, citation, verdict_row
-from tickgate.cli.timeline import Source, require_time, time_of
-from tickgate.clients import Client
-from tickgate.clients.files import OrderRow, load_fix_settings, read_orders
-from tickgate.rules import Order, Side, Verdict
-from tickgate.rules.verdicts import invalid
-from tickgate.wire.bounds import LARGEST_BATCH
-
-Judged = list[tuple[OrderRow, Verdict | None]]
+from tickgate.cli.timeline import Source, require_time
+from tickgate.clients.files import load_fix_settings, read_orders
+from tickgate.rules import Order, Side
 
 _LONG_FILE = 20_000
 
@@ -52,7 +47,7 @@ async def check(orders: Path, fix: Path | None, origin: Origin, style: str) -> i
         advance = _progress(stack, source.count)
         if origin.is_replay:
             async with origin.replay() as replay:
-                await _print(_replayed(replay, source.by_time()), report, advance)
+                await _print(judged_in_replay(replay, source.by_time()), report, advance)
         else:
             async with origin.client() as client:
                 await _print(judged_live(client, source.rows()), report, advance)
@@ -71,39 +66,6 @@ async def _print(batches: AsyncIterator[Judged], report: VerdictReport, advance:
         for row, verdict in batch:
             report.add(row, verdict)
         advance(len(batch))
-
-
-def _needs_verdict(row: OrderRow) -> bool:
-    return not (row.problem or row.not_checked or row.cancel)
-
-
-def _paired(rows: Sequence[OrderRow], verdicts: Iterable[Verdict]) -> Judged:
-    given = iter(verdicts)
-    return [
-        (row, next(given) if _needs_verdict(row) else invalid(row.problem) if row.problem else None) for row in rows
-    ]
-
-
-async def judged_live(client: Client, rows: Iterator[OrderRow]) -> AsyncIterator[Judged]:
-    while batch := list(islice(rows, LARGEST_BATCH)):
-        yield _paired(batch, await client.check_many(row.order for row in batch if _needs_verdict(row)))
-
-
-async def _replayed(replay: Replay, rows: Iterable[OrderRow]) -> AsyncIterator[Judged]:
-    async def judge(batch: list[OrderRow]) -> Judged:
-        return _paired(batch, await replay.check([(time_of(row), row.order) for row in batch if _needs_verdict(row)]))
-
-    batch: list[OrderRow] = []
-    for row in rows:
-        event_first = replay.next_event is not None and time_of(replay.next_event) <= time_of(row)
-        if event_first or len(batch) == LARGEST_BATCH:
-            yield await judge(batch)
-            batch = []
-            await replay.run_to(time_of(row))
-        batch.append(row)
-    last = await judge(batch)
-    await replay.finish()
-    yield last
 
 
 @click.command()

@@ -1,6 +1,5 @@
 """`serve`."""
 
-import tomllib
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,10 +8,8 @@ from typing import Any, get_args
 import click
 
 from tickgate.cli.failures import UNUSABLE
-from tickgate.cli.options import DIRECTORY, FILE, TIME, overlay_option, setting, together
-from tickgate.rules import InputError
-from tickgate.rules.encoding import decode
-from tickgate.rules.errors import quoted
+from tickgate.cli.options import DIRECTORY, FILE, TIME, overlay_option, setting
+from tickgate.cli.settings import nats_options, read_config
 from tickgate.server import logs, process
 from tickgate.server.config import DEFAULT_DATA, Config, LogMode
 
@@ -23,51 +20,9 @@ def _positive(most: float) -> click.FloatRange:
     return click.FloatRange(0, most, min_open=True)
 
 
-nats_options = together(
-    setting("--journal", metavar="URL,...", help="A journal on NATS: nats://HOST:PORT or tls://HOST:PORT."),
-    setting("--nats-stream", metavar="NAME", help=f"The journal's stream. Default: {_DEFAULT.nats_stream}."),
-    setting(
-        "--nats-replicas",
-        type=click.IntRange(1, 5),
-        metavar="COUNT",
-        help=f"How many NATS nodes keep a new stream. Default: {_DEFAULT.nats_replicas}.",
-    ),
-    setting("--nats-creds", type=FILE, help="A NATS credentials file, with a user's JWT and seed."),
-    setting("--nats-user", metavar="NAME", help="A NATS user."),
-    setting("--nats-password-file", type=FILE, help="A file that holds that user's password."),
-    setting("--nats-ca", type=FILE, help="Use TLS to NATS, trusting this PEM authority."),
-    setting("--nats-cert", type=FILE, help="The PEM certificate to show to NATS."),
-    setting("--nats-key", type=FILE, help="That certificate's PEM key."),
-)
-
-
-def _read_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
-    """The file's keys become the options' defaults, so flags and variables win over it."""
-    if path is None:
-        return
-    try:
-        document = tomllib.loads(decode(path.read_bytes()))
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
-    options = {option.name: option for option in context.command.params if option.expose_value}
-    context.default_map = {}
-    for key, value in document.items():
-        option = options.get(key.replace("-", "_"))
-        if option is None:
-            raise InputError(f"{path}: {quoted(key)} is not a setting; they are {', '.join(map(str, options))}")
-        values = [str(each) for each in (value if isinstance(value, list) and option.multiple else [value])]
-        if isinstance(option.type, click.Path):
-            values = [str(path.parent / each) for each in values]
-        try:
-            option.type_cast_value(context, values if option.multiple else values[0])
-        except click.BadParameter as error:
-            raise InputError(f"{path}: {key}: {error.message}") from None
-        context.default_map[str(option.name)] = values if option.multiple else values[0]
-
-
 @click.command()
 @setting(
-    "--config", type=FILE, is_eager=True, expose_value=False, callback=_read_config, help="A TOML file of settings."
+    "--config", type=FILE, is_eager=True, expose_value=False, callback=read_config, help="A TOML file of settings."
 )
 @setting("--listen", metavar="HOST:PORT", help=f"For gRPC. Default: {_DEFAULT.listen}.")
 @setting("--metrics", metavar="HOST:PORT", help=f"For Prometheus, or off. Default: {_DEFAULT.metrics}.")

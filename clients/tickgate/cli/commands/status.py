@@ -8,8 +8,8 @@ from msgspec.structs import asdict
 from tickgate.cli.failures import REJECTED
 from tickgate.cli.options import Target, asynchronous, format_option, server_options
 from tickgate.cli.output import Output
+from tickgate.cli.reports import describe_hold
 from tickgate.clients import ServerStatus
-from tickgate.rules import Hold
 from tickgate.rules.times import spoken
 
 
@@ -37,11 +37,6 @@ async def status(target: Target, style: str) -> int:
             for item, value in _lines(found):
                 output.write({"item": item, "value": value})
     return REJECTED if found.faults or found.holds or found.reload_error else 0
-
-
-def describe_hold(hold: Hold) -> str:
-    overdue = "; its assignments are OVERDUE" if hold.overdue else ""
-    return f"{hold.contract} waits for {hold.needs} since {spoken(hold.since)}{overdue}"
 
 
 def _lines(found: ServerStatus) -> Iterator[tuple[str, object]]:

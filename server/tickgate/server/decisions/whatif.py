@@ -5,15 +5,16 @@ from contextlib import closing
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from tickgate.rules import Caller, Reason, Rulebook, Verdict
+from tickgate.rules import Caller, Rulebook, Verdict
 from tickgate.rules.core import Core
 from tickgate.rules.state import State
 from tickgate.server.decisions.segments import DIRECTORY, Batch, read, segments
 from tickgate.server.journal.database import FILE_NAME, Database
 from tickgate.v1 import orders_pb2
 from tickgate.wire.messages import from_message
-from tickgate.wire.orders import read_decision, read_order, read_orders
+from tickgate.wire.orders import read_order, read_orders
 from tickgate.wire.replies import LoggedDecision, Stamp
+from tickgate.wire.verdicts import WIRE_REASONS, read_decision
 
 # No rulebook has a say in these two.
 _SETTLED = (orders_pb2.REASON_UNAVAILABLE, orders_pb2.REASON_NOT_PERMITTED)
@@ -49,7 +50,7 @@ class WhatIf:
         verdicts = [each.verdict for each in self._core.checker.check_all(orders, batch.time, Caller(batch.caller))]
         self.orders += len(request.orders)
         for (order, logged), verdict in zip(pairs, verdicts, strict=True):
-            if logged.reason != _number(verdict.reason):
+            if logged.reason != WIRE_REASONS[verdict.reason]:
                 yield LoggedDecision(batch.time, batch.caller, read_order(order), read_decision(logged, stamp)), verdict
 
     def _move_to(self, sequence: int, journal: Database) -> None:
@@ -63,7 +64,3 @@ class WhatIf:
             for entry in journal.entries(self._sequence, sequence):
                 self._core.apply(entry.change)
         self._sequence = sequence
-
-
-def _number(reason: Reason | None) -> int:
-    return 0 if reason is None else orders_pb2.Reason.Value(f"REASON_{reason}")

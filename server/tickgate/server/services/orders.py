@@ -1,7 +1,5 @@
 """The Orders service."""
 
-import asyncio
-from contextlib import suppress
 from itertools import groupby
 from time import perf_counter
 
@@ -20,7 +18,8 @@ from tickgate.server.services.commands import stamp_of
 from tickgate.server.services.verdicts import ReplyWriter
 from tickgate.v1 import orders_pb2 as pb
 from tickgate.wire.messages import from_timestamp, parse, to_message
-from tickgate.wire.orders import read_order, read_orders, write_verdict
+from tickgate.wire.orders import read_order, read_orders
+from tickgate.wire.verdicts import write_verdict
 
 # How long an order that names a state number waits for this server to reach it.
 _PATIENCE = 0.25
@@ -53,16 +52,16 @@ class OrdersService:
             raise
         orders = read_orders(request.orders)
         if request.min_sequence > ledger.sequence:
-            await self._wait_for(request.min_sequence)
+            await ledger.advanced.until(lambda: ledger.sequence >= request.min_sequence, _PATIENCE)
             started = perf_counter()
         at = ledger.clock.now()
         if fault := self._fault(request.min_sequence):
-            verdicts = [_unavailable(fault)] * len(orders)
+            judgements = [_unavailable(fault)] * len(orders)
         elif request.replay_times:
-            verdicts = await self._replay(request, orders, identity)
+            judgements = await self._replay(request, orders, identity)
         else:
-            verdicts = ledger.core.checker.check_all(orders, at, identity)
-        reply = self._writer.write(orders, verdicts, ledger.stamp, request.batch_id)
+            judgements = ledger.core.checker.check_all(orders, at, identity)
+        reply = self._writer.write(orders, judgements, ledger.stamp, request.batch_id)
         seconds = perf_counter() - started
         self._counters.check_seconds.observe(seconds)
         if not request.replay_times:
@@ -71,7 +70,7 @@ class OrdersService:
         if written is not None:
             lane.charge(len(data) / _BYTES_A_SECOND)
             if fault := await written:
-                self._writer.retract(verdicts)
+                self._writer.retract(judgements)
                 return self._writer.write(orders, [_unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
         return reply
 
@@ -101,12 +100,6 @@ class OrdersService:
             return f"this server is at state {self._ledger.sequence}, and the order needs {min_sequence}"
         return self._ledger.fault() or (self._decisions.fault() if self._decisions else "")
 
-    async def _wait_for(self, sequence: int) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_PATIENCE):
-                while self._ledger.sequence < sequence:
-                    await self._ledger.advanced.wait()
-
     async def _replay(
         self, request: pb.CheckStreamRequest, orders: list[OrderFields], caller: Identity
     ) -> list[Judgement]:
@@ -115,9 +108,9 @@ class OrdersService:
             raise InputError(
                 "replay_times: a live server judges by its own clock, and a replay needs one for each order"
             )
-        verdicts = []
+        judgements = []
         timed = zip(map(from_timestamp, request.replay_times), orders, strict=True)
         for at, together in groupby(timed, key=lambda pair: pair[0]):
             await ledger.advance(at)
-            verdicts += ledger.core.checker.check_all([order for _, order in together], at, caller)
-        return verdicts
+            judgements += ledger.core.checker.check_all([order for _, order in together], at, caller)
+        return judgements

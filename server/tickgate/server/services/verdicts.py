@@ -14,8 +14,8 @@ from tickgate.rules.verdicts import Judgement
 from tickgate.server.counters import Counters, Tally
 from tickgate.v1 import common_pb2, orders_pb2
 from tickgate.wire.messages import to_message
-from tickgate.wire.orders import write_verdict
 from tickgate.wire.replies import Stamp
+from tickgate.wire.verdicts import write_verdict
 
 _MOST_REMEMBERED = 16_384
 _FIELD_1 = b"\x0a"  # length-delimited: a reply's `verdicts`, and a verdict's `order_id`
