@@ -112,6 +112,13 @@ def test_a_newer_format_is_refused(data):
     assert done.exit_code == 2 and "use a newer tickgate" in done.stderr
 
 
+def test_a_changed_byte_is_never_shown_as_a_decision(data):
+    segment = unpack(data)
+    segment.write_bytes(segment.read_bytes().replace(b"1546.875", b"1546.876"))
+    done = command("decisions", "--data", data)
+    assert (done.exit_code, done.stdout) == (2, "") and "row 1 fails its checksum" in done.stderr
+
+
 async def test_a_damaged_file_is_named_and_does_not_stop_trading(start, data):
     segment = unpack(data)
     segment.write_bytes(segment.read_bytes()[:70_000])

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
+from zlib import crc32
 
 import msgspec
 from msgspec import Struct
@@ -29,7 +30,9 @@ _SCHEMA = f"""
     PRAGMA fullfsync = ON;
     BEGIN;
     PRAGMA user_version = {FORMAT_VERSION};
-    CREATE TABLE flushes (earliest REAL NOT NULL, latest REAL NOT NULL, feed_timeout REAL, batches BLOB NOT NULL);
+    CREATE TABLE flushes (
+        earliest REAL NOT NULL, latest REAL NOT NULL, feed_timeout REAL, crc INTEGER NOT NULL, batches BLOB NOT NULL
+    );
     COMMIT;
 """
 
@@ -102,8 +105,8 @@ class SegmentWriter:
     def write(self, batches: Sequence[Batch], feed_timeout: float | None) -> None:
         times, body = [batch.time for batch in batches], _encode(batches)
         with self._db:
-            row = min(times).timestamp(), max(times).timestamp(), feed_timeout, body
-            self._db.execute("INSERT INTO flushes VALUES (?, ?, ?, ?)", row)
+            row = min(times).timestamp(), max(times).timestamp(), feed_timeout, crc32(body), body
+            self._db.execute("INSERT INTO flushes VALUES (?, ?, ?, ?, ?)", row)
         self.path.stat()  # SQLite would go on writing to a file that has been deleted
         self.size += len(body)
 
@@ -118,7 +121,7 @@ class SegmentWriter:
 def read(segment: Path, since: datetime | None, until: datetime | None, containing: bytes = b"") -> Iterator[Flush]:
     """The batches of a period whose requests hold some bytes, oldest first. It is safe beside a running server."""
     query = """
-        SELECT rowid, feed_timeout, batches FROM flushes
+        SELECT rowid, feed_timeout, crc, batches FROM flushes
         WHERE rowid > ? AND latest >= ? AND earliest <= ? AND instr(batches, ?) ORDER BY rowid LIMIT 1
     """
     since, until = since or LONG_AGO, until or NEVER
@@ -132,7 +135,9 @@ def read(segment: Path, since: datetime | None, until: datetime | None, containi
             last, wanted = 0, (since.timestamp(), until.timestamp(), containing)
             # A row at a time, so that a slow reader holds no transaction open. Format 0 is a file still being made.
             while version and (rows := db.execute(query, (last, *wanted)).fetchall()):
-                last, feed_timeout, body = rows[0]
+                last, feed_timeout, crc, body = rows[0]
+                if not isinstance(body, bytes) or crc32(body) != crc:
+                    raise InputError(f"{segment} cannot be read: row {last} fails its checksum")
                 batches = [each for each in _decode(body) if since <= each.time < until and containing in each.request]
                 yield Flush(feed_timeout, batches)
     except (OSError, sqlite3.Error, msgspec.DecodeError) as error:
