@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 
 from tests.journal.rig import CALL, EVENING, FRIDAY, SETTLEMENT, book, contents, eventually, outcomes, reason
+from tests.server.harness import until
 from tests.support import GOOD, HALT, NOW, RESUME, YESTERDAY, at
 from tickgate.clients import Client, ClientError
 from tickgate.rules import Event, Fill, KillSwitch, Notice, OutcomeKind, Position, Reason, Scope, Status
@@ -61,6 +62,13 @@ async def test_a_snapshot_and_the_entries_after_it_equal_a_full_replay(either, e
             replayed.apply(entry.change)
         assert contents(ledger.core.state) == contents(replayed) == before
         assert replayed.outcomes > 10
+
+
+async def test_a_running_server_saves_a_snapshot_once_enough_has_happened(either, monkeypatch):
+    monkeypatch.setattr("tickgate.server.snapshots._LEAST_BETWEEN", 10)
+    async with either(FRIDAY) as server, Client(server.address) as client:
+        acknowledgement = await client.submit(*book(5))
+        await until(lambda: server.ledger.journal.snapshot_sequence == acknowledgement.stamp.sequence)
 
 
 async def test_outcomes_are_numbered_without_gaps_and_resume_from_any_number(either):

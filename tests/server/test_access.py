@@ -163,7 +163,8 @@ async def test_a_confined_caller_is_denied_whatever_bears_on_other_accounts(clie
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "callers"),
+        ("", "it is empty"),
+        ("# nobody", "callers"),
         ("[callers", "access.toml"),
         (table("a", ["root"]), "root"),
         (table("a", ["orders"], 'acounts = ["A1"]'), "acounts"),

@@ -1,14 +1,13 @@
 """A server's settings as options, and the file that can give them."""
 
-import tomllib
 from pathlib import Path
 
 import click
 
 from tickgate.cli.options import FILE, setting, together
 from tickgate.rules import InputError
-from tickgate.rules.encoding import decode
-from tickgate.rules.errors import quoted
+from tickgate.rules.encoding import read_toml
+from tickgate.rules.errors import field, quoted
 from tickgate.server.config import Config
 
 _DEFAULT = Config()
@@ -35,10 +34,8 @@ def read_config(context: click.Context, _: click.Parameter, path: Path | None) -
     """The file's keys become the options' defaults, so flags and variables win over it."""
     if path is None:
         return
-    try:
-        document = tomllib.loads(decode(path.read_bytes()))
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+    with field(str(path)):
+        document = read_toml(path)
     options = {option.name: option for option in context.command.params if option.expose_value}
     context.default_map = {}
     for key, value in document.items():

@@ -2,8 +2,12 @@
 
 import codecs
 import re
+import tomllib
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from importlib.resources.abc import Traversable
 from itertools import chain
+from typing import Any
 
 from tickgate.rules.errors import InputError, quoted
 
@@ -27,6 +31,20 @@ _MOST_ACCENTS_IN_A_ROW = 2
 def decode(data: bytes) -> str:
     """The text of a whole file, with no byte-order mark and with every line end a line feed."""
     return "".join(decode_lines([data]))
+
+
+def read_toml(file: Traversable) -> dict[str, Any]:
+    """Numbers with a point become exact decimals. The caller puts the file's name before an InputError."""
+    try:
+        text = decode(file.read_bytes())
+        # A file caught in the middle of being saved would otherwise undo all that it held.
+        if not text.strip():
+            raise InputError("it is empty; if that is meant, put a comment in it")
+        return tomllib.loads(text, parse_float=Decimal)
+    except OSError as error:
+        raise InputError(error.strerror) from None
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise InputError(str(error)) from None
 
 
 def decode_lines(chunks: Iterable[bytes]) -> Iterator[str]:

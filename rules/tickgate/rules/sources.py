@@ -1,15 +1,14 @@
 """Reads the chapters and an operator's overlays into the tables that they hold."""
 
-import tomllib
 from collections import defaultdict
 from collections.abc import Iterator
-from decimal import Decimal, InvalidOperation
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
 from tickgate.rules.amendments import Amendment, convert
-from tickgate.rules.encoding import decode
+from tickgate.rules.encoding import read_toml
 from tickgate.rules.errors import InputError, RulebookError, quoted
 from tickgate.rules.instruments import PRODUCT_CODE
 from tickgate.rules.terms import (
@@ -86,25 +85,17 @@ class Sources:
     def read_chapters(self) -> None:
         for chapter in sorted(files("tickgate.rules").joinpath("chapters").iterdir(), key=lambda file: file.name):
             if chapter.name.endswith(".toml"):
-                self._read(chapter.name, chapter.read_bytes(), by_operator=False)
+                self._read(chapter.name, chapter, by_operator=False)
 
     def read_overlay(self, path: Path) -> None:
-        try:
-            data = path.read_bytes()
-        except OSError as error:
-            raise RulebookError(f"{path}: {error.strerror}") from None
-        # A file caught in the middle of being saved would otherwise lift every control that it held.
-        if not data.strip():
-            raise RulebookError(f"{path}: it is empty; if that is meant, put a comment in it")
-        self._read(str(path), data, by_operator=True)
+        self._read(str(path), path, by_operator=True)
 
-    def _read(self, name: str, data: bytes, *, by_operator: bool) -> None:
+    def _read(self, name: str, source: Traversable, *, by_operator: bool) -> None:
         try:
-            file = convert(tomllib.loads(decode(data), parse_float=Decimal), _File, name)
-        except RulebookError:
-            raise
-        except (InputError, ValueError, InvalidOperation, RecursionError) as error:
+            document = read_toml(source)
+        except InputError as error:
             raise RulebookError(f"{name}: {error}") from None
+        file = convert(document, _File, name)
         for key, kind, tables in _parameters(name, file):
             place = f"{name}: {'.'.join(key)}"
             self.kinds[key] = kind

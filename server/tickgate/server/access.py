@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import tomllib
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -13,7 +12,7 @@ from msgspec import Meta, Struct
 
 from tickgate.rules import Caller, InputError
 from tickgate.rules.amendments import convert
-from tickgate.rules.encoding import decode
+from tickgate.rules.encoding import read_toml
 from tickgate.rules.errors import field, quoted
 from tickgate.rules.orders import require_label
 from tickgate.rules.terms import Table
@@ -109,10 +108,8 @@ class Callers(Struct, frozen=True):
 
     @classmethod
     def load(cls, path: Path) -> "Callers":
-        try:
-            document = tomllib.loads(decode(path.read_bytes()))
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
+        with field(str(path)):
+            document = read_toml(path)
         callers = cls({}, {})
         for name, fields in convert(document, _AccessFile, str(path)).callers.items():
             place = f"{path}: callers.{quoted(name)}"

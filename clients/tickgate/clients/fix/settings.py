@@ -1,6 +1,5 @@
 """How a counterparty names products and scales prices. FIX leaves that to each, so nothing is guessed."""
 
-import tomllib
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from os import PathLike
@@ -10,7 +9,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Struct
 
-from tickgate.rules.encoding import decode
+from tickgate.rules.encoding import read_toml
 from tickgate.rules.errors import InputError, quoted
 from tickgate.rules.instruments import PRODUCT_CODE
 
@@ -62,15 +61,13 @@ class FixSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 def load_fix_settings(path: str | PathLike[str]) -> FixSettings:
     try:
-        tables = tomllib.loads(decode(Path(path).read_bytes()), parse_float=Decimal)
+        tables = read_toml(Path(path))
         # One by one, since msgspec's messages leave out the key of a table.
         if isinstance(products := tables.get("products"), dict):
             for code, table in products.items():
                 _require_product(code, table)
         return msgspec.convert(tables, FixSettings)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except (ValueError, ArithmeticError, RecursionError) as error:
+    except (ValueError, ArithmeticError) as error:
         raise InputError(f"{path}: {error}") from None
 
 
