@@ -45,7 +45,7 @@ class Books:
     def at(self, time):
         """Let time pass, with each day's processing run as it falls due."""
         assert when(time) >= self.now
-        while (due := self.core.processing.next_due()) is not None and due <= when(time):
+        while due := self.core.processing.first_due(when(time)):
             self.jump(max(due, self.now))
         return self.jump(when(time))
 

@@ -50,9 +50,10 @@ class Processing:
     def books_changed(self) -> None:
         self._agenda = None
 
-    def next_due(self) -> datetime | None:
-        """When the next step that has its settlement falls due."""
-        return next((task.due for task in self._tasks() if self._is_ready(task)), None)
+    def first_due(self, by: datetime) -> datetime | None:
+        """When the earliest step that has its settlement falls due, if any does by then."""
+        task = self._next(by)
+        return task.due if task else None
 
     def is_due(self, at: datetime) -> bool:
         return self._next(at) is not None

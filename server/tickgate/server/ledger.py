@@ -82,9 +82,7 @@ class Ledger:
     async def advance(self, until: datetime) -> None:
         """Move a replay's clock, stopping at each day's processing on the way."""
         assert isinstance(self.clock, ReplayClock)
-        while (due := self.core.processing.next_due()) is not None and due <= until:
-            if self.journal.rulebook_conflict():
-                break
+        while (due := self.core.processing.first_due(until)) and not self.journal.rulebook_conflict():
             self.clock.move_to(due)
             await self.catch_up()
         self.clock.move_to(until)
