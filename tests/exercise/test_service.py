@@ -250,3 +250,16 @@ async def test_a_confined_caller_sees_and_changes_only_its_own_accounts(caller):
             await customer.submit(command)
     with pytest.raises(ClientError, match="is confined"):
         await customer.draw(1)
+
+
+async def test_holding_exercise_lets_a_restored_book_be_brought_up_to_date_first(start):
+    async with start(when("01-22 15:00")) as server, Client(server.address) as client:
+        assert await client.submit(*holdings(CALL, L=5, S=-5), settlement("01-22"))
+    async with start(when("01-22 19:30"), hold_exercise=True) as server, Client(server.address) as client:
+        await server.ledger.advance(when("01-22 19:31"))
+        assert await client.submit(*holdings(CALL, L=8, S=-8))
+        assert await everything(client) == []
+        assert [hold.needs for hold in (await client.status()).holds] == ["a start without --hold-exercise"]
+    async with start(when("01-22 19:40")) as server, Client(server.address) as client:
+        await server.ledger.catch_up()
+        assert [(each.kind, each.quantity) for each in await everything(client)] == [("EXERCISED", 8), ("ASSIGNED", 8)]

@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import gzip
+import shutil
 import sqlite3
 from contextlib import closing
 from datetime import timedelta
@@ -201,3 +202,16 @@ async def test_whatif_needs_a_product_only_while_it_is_held(start, data):
     assert done.exit_code == 2 and "positions are held in OTEA 2027-03" in done.stderr
     done = command("whatif", "--data", data, "--since", "2027-01-12T10:00:01", "--format", "jsonl")
     assert [(row["was"], row["reason"]) for row in done.rows] == [("ACCEPT", "UNKNOWN_SERIES")]
+
+
+async def test_whatif_leaves_out_verdicts_on_states_that_a_restore_has_lost(start, data, tmp_path):
+    async with start() as server, Client(server.address, timeout=30) as client:
+        assert await client.submit(*YESTERDAY) and await client.check(GOOD)
+        restored = (await client.backup(tmp_path / "restored")).parent
+        assert await client.submit(HALT) and not await client.check(GOOD)
+    shutil.copytree(data / "decisions", restored / "decisions")
+    for _ in ("while its state number is unused", "once another entry has it"):
+        done = command("whatif", "--data", restored)
+        assert done.exit_code == 0 and "0 of 1 verdicts" in done.stderr and "1 more were left out" in done.stderr
+        async with start(NOW + 60 * SECOND, data=restored) as server, Client(server.address) as client:
+            assert await client.submit(RESUME)

@@ -111,6 +111,7 @@ async def _open_ledger(
     clock.resume(state.time)
     feed_timeout = None if config.feed_timeout is None else timedelta(seconds=config.feed_timeout)
     ledger = Ledger(Core(rulebook, state, feed_timeout), sequence, journal, clock, counters)
+    ledger.holds_exercise = config.hold_exercise
     start_chore(stack, journal.run, broken)  # it outlasts the ledger, whose last commands need it
     if durable:
         stack.push_async_callback(Snapshots(ledger).save_last)

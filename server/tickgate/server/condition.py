@@ -32,8 +32,7 @@ class Condition:
         return list(in_force(market, market.states, self.ledger.clock.now()))
 
     def holds(self) -> list[Hold]:
-        conflict = self.ledger.journal.rulebook_conflict()
-        return self.ledger.core.processing.holds(self.ledger.now(), conflict and f"one rulebook ({conflict})")
+        return self.ledger.core.processing.holds(self.ledger.now(), self.ledger.obstacle())
 
     def status(self, may_see: Callable[[KillSwitch], bool]) -> ServerStatus:
         state = self.ledger.core.state

@@ -35,6 +35,7 @@ class Ledger:
         self.core = core
         self.journal = journal
         self.clock = clock
+        self.holds_exercise = False  # while the books of a restored journal are brought up to date
         self.sequence = sequence
         self.stamp = Stamp(sequence, core.rulebook.version, clock.simulated)
         self.since_snapshot = sequence - journal.snapshot_sequence  # roughly, in records and outcomes
@@ -70,9 +71,15 @@ class Ledger:
     def validate(self, commands: Sequence[Command]) -> tuple[list[Receipt], Stamp]:
         return self.core.draft(commands, self.now()).receipts(), self.stamp
 
+    def obstacle(self) -> str:
+        """What all processing waits for. An outcome cannot be taken back, so replicas must first agree on the rules."""
+        if self.holds_exercise:
+            return "a start without --hold-exercise"
+        conflict = self.journal.rulebook_conflict()
+        return conflict and f"one rulebook ({conflict})"
+
     def has_work(self) -> bool:
-        """An outcome cannot be taken back, so none is decided while replicas differ about the rules."""
-        return self.core.processing.is_due(self.now()) and not self.journal.rulebook_conflict()
+        return self.core.processing.is_due(self.now()) and not self.obstacle()
 
     async def catch_up(self) -> None:
         """Carry out all the exercise and expiry that is due, oldest first. Other commands get in between steps."""
@@ -82,7 +89,7 @@ class Ledger:
     async def advance(self, until: datetime) -> None:
         """Move a replay's clock, stopping at each day's processing on the way."""
         assert isinstance(self.clock, ReplayClock)
-        while (due := self.core.processing.first_due(until)) and not self.journal.rulebook_conflict():
+        while (due := self.core.processing.first_due(until)) and not self.obstacle():
             self.clock.move_to(due)
             await self.catch_up()
         self.clock.move_to(until)
@@ -164,7 +171,7 @@ class Ledger:
     def _must_wait_for_processing(self, commands: Sequence[Command], now: datetime) -> bool:
         """Positions and notices come after the processing that was due before them."""
         is_urgent = any(isinstance(command, Event | KillSwitch) for command in commands)
-        if is_urgent or not self.core.processing.is_due(now):
+        if is_urgent or self.holds_exercise or not self.core.processing.is_due(now):
             return False
         if not (conflict := self.journal.rulebook_conflict()):
             return True

@@ -107,4 +107,6 @@ def whatif(overlay: Sequence[Path], data: Path, since: datetime | None, until: d
             output.write(_row(logged, verdict, output) | {"was": logged.decision.reason or "ACCEPT"})
             count += 1
     note(f"{count:,} of {trial.orders:,} verdicts would change")
+    if trial.unknown:
+        note(f"{trial.unknown:,} more were left out: the journal lacks their state, as it does after a restore")
     raise click.exceptions.Exit(REJECTED if count else 0)

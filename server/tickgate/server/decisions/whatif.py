@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tickgate.rules import Caller, Rulebook, Verdict
 from tickgate.rules.core import Core
+from tickgate.rules.events import CLOCK_SKEW
 from tickgate.rules.state import State
 from tickgate.server.decisions.segments import DIRECTORY, Batch, read, segments
 from tickgate.server.journal.database import FILE_NAME, Database
@@ -25,6 +26,7 @@ class WhatIf:
 
     def __init__(self, data: Path, rulebook: Rulebook) -> None:
         self.orders = 0
+        self.unknown = 0  # orders that were judged on a state that the journal lacks, as after a restore
         self._data = data
         self._rulebook = rulebook
         self._core = Core(rulebook, State())
@@ -43,7 +45,9 @@ class WhatIf:
     ) -> Iterator[tuple[LoggedDecision, Verdict]]:
         request, reply = batch.messages()
         stamp = from_message(reply.stamp, Stamp)
-        self._move_to(stamp.sequence, journal)
+        if not self._recall(stamp.sequence, batch.time, journal):
+            self.unknown += len(request.orders)
+            return
         self._core.checker.feed_timeout = None if feed_timeout is None else timedelta(seconds=feed_timeout)
         pairs = [pair for pair in zip(request.orders, reply.verdicts, strict=True) if pair[1].reason not in _SETTLED]
         orders = read_orders([order for order, _ in pairs])
@@ -52,6 +56,13 @@ class WhatIf:
         for (order, logged), verdict in zip(pairs, verdicts, strict=True):
             if logged.reason != WIRE_REASONS[verdict.reason]:
                 yield LoggedDecision(batch.time, batch.caller, read_order(order), read_decision(logged, stamp)), verdict
+
+    def _recall(self, sequence: int, at: datetime, journal: Database) -> bool:
+        """A restored journal lacks some state numbers, and then gives them again to later entries."""
+        if sequence > self._sequence and sequence > journal.head().sequence:
+            return False
+        self._move_to(sequence, journal)
+        return self._core.state.time <= at + CLOCK_SKEW
 
     def _move_to(self, sequence: int, journal: Database) -> None:
         """History before the first order needs no rules, so it may hold products that this rulebook lacks."""
