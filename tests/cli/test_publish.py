@@ -70,3 +70,9 @@ def test_a_pipe_is_published_as_it_arrives_and_a_bad_row_does_not_stop_it(run, l
     assert feed.returncode == 2
     assert errors.startswith("standard input:2: invalid: instrument: 'ZZ'")
     assert status(run, live)["last_heartbeat"].startswith("2027-01-12T10:0")
+
+
+def test_every_switch_that_is_named_is_set_even_beside_a_bad_one(run, live):
+    result = run("kill", "--account", "A1", "--account", " ", "--account", "A2", "--gateway", "gw", *live)
+    assert result.exit_code == 2 and result.stderr.count("Error") == 1
+    assert [each["name"] for each in status(run, live)["kill_switches"]] == ["gw", "A1", "A2"]

@@ -1,44 +1,51 @@
 """`kill`, `reload` and `backup`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
+from tickgate.cli.failures import UNUSABLE
 from tickgate.cli.options import DIRECTORY, Target, asynchronous, server_options
 from tickgate.cli.output import note, printable
-from tickgate.rules import InputError, KillSwitch, Scope
+from tickgate.rules import KillSwitch, Scope
 
 
 @click.command()
-@click.option("--account", help="Stop this account's orders.")
-@click.option("--gateway", help="Stop this caller's orders.")
+@click.option("--account", "accounts", multiple=True, help="Stop this account's orders. Repeatable.")
+@click.option("--gateway", "gateways", multiple=True, help="Stop this caller's orders. Repeatable.")
 @click.option("--everything", is_flag=True, help="Stop all orders.")
 @click.option("--lift", is_flag=True, help="Turn the switch off again.")
 @click.option("--note", "why", default="", help="Why. Rejections repeat it.")
 @server_options
 @asynchronous
 async def kill(
-    account: str | None, gateway: str | None, everything: bool, lift: bool, why: str, target: Target
-) -> None:
+    accounts: Sequence[str], gateways: Sequence[str], everything: bool, lift: bool, why: str, target: Target
+) -> int:
     """Stop the orders of an account, a gateway or everyone. It holds across restarts.
 
     \b
       tickgate kill --account A1 --note "runaway algo"
       tickgate kill --account A1 --lift
     """
-    names = {Scope.ACCOUNT: account, Scope.GATEWAY: gateway, Scope.EVERYTHING: "" if everything else None}
-    switches = [KillSwitch(scope, name, not lift, why) for scope, name in names.items() if name is not None]
-    if len(switches) != 1:
-        raise click.UsageError("Give one of --account, --gateway and --everything.")
+    names = {Scope.EVERYTHING: [""] if everything else [], Scope.GATEWAY: gateways, Scope.ACCOUNT: accounts}
+    switches = [KillSwitch(scope, name, not lift, why) for scope in names for name in names[scope]]
+    if not switches:
+        raise click.UsageError("Give --account, --gateway or --everything.")
+    status = 0
     async with target.client() as client:
-        acknowledgement = await client.submit(*switches)
-    (receipt,), (switch,) = acknowledgement.receipts, switches
-    if not receipt.ok:
-        raise InputError(receipt.detail)
-    if receipt.warning:
-        note(f"Note: {receipt.warning}.")
-    whom = printable(f"{switch.scope} {switch.name}".strip())
-    click.echo(f"The kill switch for {whom} is {'off' if lift else 'on'} from state {acknowledgement.stamp.sequence}.")
+        for switch in switches:  # one that is mistyped must not leave the others trading
+            acknowledgement = await client.submit(switch)
+            (receipt,), whom = acknowledgement.receipts, printable(f"{switch.scope} {switch.name}".strip())
+            if not receipt.ok:
+                status = UNUSABLE
+                note(f"Error: {whom}: {receipt.detail}")
+                continue
+            if receipt.warning:
+                note(f"Note: {receipt.warning}.")
+            position = "off" if lift else "on"
+            click.echo(f"The kill switch for {whom} is {position} from state {acknowledgement.stamp.sequence}.")
+    return status
 
 
 @click.command()
