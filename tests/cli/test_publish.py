@@ -3,6 +3,9 @@
 import subprocess
 import sys
 
+import pytest
+
+from tests.support import at, tickgate
 from tickgate.clients import BlockingClient
 
 EVENTS = "time,event,instrument,value,account,id,price"
@@ -76,3 +79,29 @@ def test_every_switch_that_is_named_is_set_even_beside_a_bad_one(run, live):
     result = run("kill", "--account", "A1", "--account", " ", "--account", "A2", "--gateway", "gw", *live)
     assert result.exit_code == 2 and result.stderr.count("Error") == 1
     assert [each["name"] for each in status(run, live)["kill_switches"]] == ["gw", "A1", "A2"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [EVENTS, f"{HALT},extra", "03/04/2027 10:00,state,YM,halted,,,", HALT],
+        ['{"event": "state", "instr', '{"event": ["state"]}', '{"event": "state", "symbol": "ZB", "value": "halted"}'],
+    ],
+    ids=["csv", "jsonl"],
+)
+def test_a_halt_gets_through_a_pipe_after_rows_that_cannot_be_read(run, live, lines):
+    done = tickgate("publish", "-", *live, "--format", "csv", input="\n".join(lines))
+    assert (done.returncode, done.stderr.count("standard input:")) == (2, 2)
+    assert [each["instrument"] for each in status(run, live)["states"]] == ["ZB"]
+
+
+def test_a_column_that_is_not_read_is_named(run, write, live):
+    rows = write("rows.jsonl", *['{"event": "state", "symbol": "ZB", "value": "halted", "untill": "x"}'] * 2)
+    result = run("publish", write("rows.csv", f"{EVENTS},long_short", f"{HALT},short"), rows, *live)
+    assert "1 (the column 'long_short')" in result.stderr and "1 (the column 'untill')" in result.stderr
+
+
+def test_a_typed_event_can_be_dated(run, live):
+    assert run("publish", "--event", "settle", "ZB 2027-03", "116", "--at", "2027-01-08T14:00", *live).exit_code == 0
+    with BlockingClient(live[1]) as client:
+        assert [event.time for event in client.market("ZB")] == [at("2027-01-08T14:00")]

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import simplefix
 
-from tickgate.clients.files import load_fix_settings, read_orders
-from tickgate.clients.fix import NotCheckedError, order_from_fix, rejection_fields
+from tickgate.clients.files import read_orders
+from tickgate.clients.fix import NotCheckedError, load_fix_settings, order_from_fix, rejection_fields
 from tickgate.rules.errors import InputError
 from tickgate.rules.orders import Order
 from tickgate.rules.verdicts import Reason, Verdict

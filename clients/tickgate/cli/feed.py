@@ -9,11 +9,12 @@ from collections.abc import AsyncIterator
 
 from tickgate.cli.timeline import report_skipped
 from tickgate.clients.files import EventRow, stream_events
-from tickgate.rules import Rulebook
+from tickgate.clients.files.sources import OnBadRow
+from tickgate.rules import InputError, Rulebook
 from tickgate.wire.bounds import LARGEST_BATCH
 
 
-async def arrivals(rulebook: Rulebook) -> AsyncIterator[list[EventRow]]:
+async def arrivals(rulebook: Rulebook, on_bad_row: OnBadRow) -> AsyncIterator[list[EventRow]]:
     """Whatever has come down the pipe since the last batch went out."""
     arrived: queue.Queue[EventRow | Exception | None] = queue.Queue(4 * LARGEST_BATCH)
     loop, more, skipped = asyncio.get_running_loop(), asyncio.Event(), Counter[str]()
@@ -23,11 +24,14 @@ async def arrivals(rulebook: Rulebook) -> AsyncIterator[list[EventRow]]:
         if not more.is_set() and not loop.is_closed():
             loop.call_soon_threadsafe(more.set)
 
+    def report(error: InputError) -> None:
+        loop.call_soon_threadsafe(on_bad_row, error)
+
     def read() -> None:
         try:
             # A file object of its own: at exit, Python would wait for the lock of a sys.stdin that is being read.
             with open(sys.stdin.fileno(), "rb", closefd=False) as pipe:
-                for row in stream_events(pipe, rulebook, name="standard input", skipped=skipped):
+                for row in stream_events(pipe, rulebook, name="standard input", skipped=skipped, on_bad_row=report):
                     put(row)
             put(None)
         except Exception as error:

@@ -23,6 +23,10 @@ class Sender:
         self._client = client
         self._extra = [Event(EventKind.HEARTBEAT)] if heartbeat else []
 
+    def count_unreadable(self, error: InputError) -> None:
+        self.counts[Status.INVALID] += 1
+        note(str(error))
+
     async def send(self, rows: Sequence[EventRow]) -> None:
         acknowledgement = await self._client.submit(*(row.command for row in rows), *self._extra)
         self.sequence = acknowledgement.stamp.sequence

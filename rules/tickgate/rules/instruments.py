@@ -73,6 +73,8 @@ class Series(Struct, frozen=True, dict=True):
 @lru_cache(maxsize=8192)  # a feed names the same instruments all day
 def parse_instrument(text: str) -> str | Contract | Series:
     """Read a product code, a contract or a series, in any letter case and spacing."""
+    if not text:
+        raise InputError("it is missing")
     words = text.upper().split() if len(text) <= LONGEST_NAME and text.isascii() else []
     if len(words) not in (1, 2, 4) or not PRODUCT_CODE.fullmatch(words[0]):
         raise InputError(f"{quoted(text)} is not a name like OZB, OZB 2027-03 or OZB 2027-03 C 115")

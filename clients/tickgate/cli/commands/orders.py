@@ -17,7 +17,8 @@ from tickgate.cli.origin import Origin, origin_options
 from tickgate.cli.output import Output, note, printable
 from tickgate.cli.reports import ORDER_FIELDS, VERDICT_FIELDS, VerdictReport, citation, verdict_row
 from tickgate.cli.timeline import Source, require_time
-from tickgate.clients.files import load_fix_settings, read_orders
+from tickgate.clients.files import read_orders
+from tickgate.clients.fix import load_fix_settings
 from tickgate.rules import Order, Side
 
 _LONG_FILE = 20_000

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
+from datetime import datetime
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -11,7 +12,7 @@ import click
 
 from tickgate.cli.failures import REJECTED, UNUSABLE
 from tickgate.cli.feed import arrivals
-from tickgate.cli.options import FILE_OR_PIPE, Target, asynchronous, format_option, overlay_option, server_options
+from tickgate.cli.options import FILE_OR_PIPE, TIME, Target, asynchronous, format_option, overlay_option, server_options
 from tickgate.cli.output import Output
 from tickgate.cli.sending import Sender, batches, require_valid
 from tickgate.cli.timeline import Source, merged
@@ -22,6 +23,7 @@ from tickgate.rules import Event, Status, load_rulebook
 @click.command()
 @click.argument("files", metavar="[FILE]...", nargs=-1, type=FILE_OR_PIPE)
 @click.option("--event", "typed", nargs=3, multiple=True, metavar="EVENT INSTRUMENT VALUE", help="One market event.")
+@click.option("--at", type=TIME, help="The time of each --event, such as that of a late settlement. Default: now.")
 @click.option(
     "--heartbeat", is_flag=True, help="Add a heartbeat to whatever is sent: data shows that the feed is alive."
 )
@@ -32,6 +34,7 @@ from tickgate.rules import Event, Status, load_rulebook
 async def publish(
     files: Sequence[Path],
     typed: Sequence[tuple[str, str, str]],
+    at: datetime | None,
     heartbeat: bool,
     overlay: Sequence[Path],
     target: Target,
@@ -45,22 +48,25 @@ async def publish(
     \b
       tickgate publish stlags.txt stlint.txt limits.csv
       tickgate publish --event state YM halted
+      tickgate publish --event settle "ZB 2027-03" "116'08" --at 2027-01-22T14:00
       my-feed | tickgate publish - --heartbeat
     """
     if not (files or typed or heartbeat):
         raise click.UsageError("Give a file, - for a pipe, --event or --heartbeat.")
+    if at and not typed:
+        raise click.UsageError("--at is for --event: the rows of a file have their own times.")
     rulebook = load_rulebook(*overlay)
     async with target.client() as client:
         sender = Sender(client, heartbeat=heartbeat)
         if list(map(str, files)) == ["-"] and not typed and not sys.stdin.seekable():
-            async for batch in arrivals(rulebook):
+            async for batch in arrivals(rulebook, sender.count_unreadable):
                 await sender.send(batch)
         else:
             with ExitStack() as stack:
                 sources = [
                     Source(stack, path, partial(read_events, rulebook=rulebook), lambda row: None) for path in files
                 ]
-                extra = [EventRow("--event", None, Event(kind.lower(), *rest)) for kind, *rest in typed]  # type: ignore[arg-type]
+                extra = [EventRow("--event", at, Event(kind.lower(), name, value, at)) for kind, name, value in typed]
                 await require_valid(client, chain(merged(sources), extra))
                 for batch in chain(batches(chain(merged(sources), extra)), [] if files or typed else [[]]):
                     await sender.send(batch)

@@ -1,17 +1,15 @@
-"""Readers of users' files: orders, events, CME settlement files, FIX logs and DBN. See docs/files.md."""
+"""Readers of users' files: orders, events, CME settlement files, FIX logs and DBN. They serve the command."""
 
 from tickgate.clients.files.events import read_events, stream_events
 from tickgate.clients.files.formulas import csv_cell
 from tickgate.clients.files.orders import read_orders
 from tickgate.clients.files.rows import EventRow, OrderRow
 from tickgate.clients.files.timestamps import parse_time
-from tickgate.clients.fix import load_fix_settings
 
 __all__ = [
     "EventRow",
     "OrderRow",
     "csv_cell",
-    "load_fix_settings",
     "parse_time",
     "read_events",
     "read_orders",

@@ -58,13 +58,14 @@ def event_rows(source: Source, table: Table) -> Iterator[EventRow]:
     numerals = Numerals(table.separator)
     notices: Counter[bytes] = Counter()
     for number, texts, fault in table.rows:
-        if fault:
-            raise source.error(fault, number)
         try:
+            if fault:
+                raise InputError(fault)
             row = _Row(dict(zip(EVENT_COLUMNS.names, texts, strict=True)), numerals)
             command = row.command()
         except InputError as error:
-            raise source.error(error, number) from None
+            source.refuse_row(error, number)
+            continue
         if isinstance(command, Notice) and not command.id:
             command = structs.replace(command, id=_derived_id(command, row.time, notices))
         yield EventRow(source.place(number), row.time, command)

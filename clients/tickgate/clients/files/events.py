@@ -8,7 +8,7 @@ from typing import BinaryIO
 from tickgate.clients.files.event_table import EVENT_COLUMNS, event_rows
 from tickgate.clients.files.rows import EventRow
 from tickgate.clients.files.settlements import SETTLEMENT_TITLE, settlement_rows
-from tickgate.clients.files.sources import Source, open_source
+from tickgate.clients.files.sources import OnBadRow, Source, open_source
 from tickgate.clients.files.tables import Table, recognise
 from tickgate.rules.rulebook import Rulebook
 
@@ -22,10 +22,15 @@ def read_events(
 
 
 def stream_events(
-    stream: BinaryIO, rulebook: Rulebook, *, name: str, skipped: Counter[str] | None = None
+    stream: BinaryIO,
+    rulebook: Rulebook,
+    *,
+    name: str,
+    skipped: Counter[str] | None = None,
+    on_bad_row: OnBadRow | None = None,
 ) -> Iterator[EventRow]:
     """As `read_events`, for a live pipe: each row comes as soon as its bytes have arrived."""
-    yield from _rows(Source(stream, name, skipped), rulebook)
+    yield from _rows(Source(stream, name, skipped, on_bad_row), rulebook)
 
 
 def _rows(source: Source, rulebook: Rulebook) -> Iterator[EventRow]:

@@ -1,7 +1,7 @@
 """A file or a pipe as bytes or as numbered lines, unpacked if need be. Nothing seeks or reads ahead."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -9,11 +9,13 @@ from typing import BinaryIO
 
 from tickgate.clients.files.compression import unpacked
 from tickgate.rules.encoding import MARK_LENGTH, decode_lines
-from tickgate.rules.errors import InputError
+from tickgate.rules.errors import InputError, quoted
 
 Line = tuple[int, str]
+OnBadRow = Callable[[InputError], None]
 
 _CHUNK = 2**16
+_MOST_COLUMNS_NAMED = 20
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive: save or unpack it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
@@ -27,8 +29,12 @@ _NOT_TEXT = {
 class Source:
     """One input: its name for messages, its content, and the count of what was passed over."""
 
-    def __init__(self, stream: BinaryIO, name: str, skipped: Counter[str] | None) -> None:
+    def __init__(
+        self, stream: BinaryIO, name: str, skipped: Counter[str] | None, on_bad_row: OnBadRow | None = None
+    ) -> None:
         self._name = name
+        self._on_bad_row = on_bad_row
+        self._unknown_columns: set[str] = set()
         self._skipped: Counter[str] = Counter() if skipped is None else skipped
         with self._naming():
             self._mark, self._chunks = _peek(unpacked(*_peek(_read(stream))))
@@ -51,6 +57,18 @@ class Source:
     def skip(self, label: str, count: int = 1) -> None:
         if count:
             self._skipped[label] += count
+
+    def skip_columns(self, headings: Iterable[str]) -> None:
+        for heading in headings:
+            if heading not in self._unknown_columns and len(self._unknown_columns) < _MOST_COLUMNS_NAMED:
+                self._unknown_columns.add(heading)
+                self.skip(f"the column {quoted(heading)}")
+
+    def refuse_row(self, cause: object, line: int) -> None:
+        """It stops a file. A live feed goes on, since its next row may be a halt."""
+        if self._on_bad_row is None:
+            raise self.error(cause, line) from None
+        self._on_bad_row(self.error(cause, line))
 
     def place(self, line: int) -> str:
         return f"{self._name}:{line}"

@@ -3,13 +3,13 @@
 import csv
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tickgate.clients.files.columns import Columns
 from tickgate.clients.files.sources import Line, Source
@@ -92,12 +92,19 @@ def _as_header(line: str, columns: Columns) -> tuple[str, list[str]]:
     return min(readings, key=lambda reading: (len(columns.missing(reading[1])), -len(reading[1])))
 
 
+def _picker(source: Source, columns: Columns, headings: Sequence[str]) -> Callable[[Sequence[Any]], Any]:
+    """Takes a row's cells, with an empty one added, and gives those of the columns in their order."""
+    positions = columns.positions(headings)
+    source.skip_columns(each.strip() for n, each in enumerate(headings) if n not in positions and each.strip())
+    return itemgetter(*positions)
+
+
 def _csv_rows(
     source: Source, header: tuple[int, list[str]], lines: Iterator[Line], separator: str, columns: Columns
 ) -> Iterator[Row]:
     header_line, headings = header
     try:
-        pick = itemgetter(*columns.positions(headings))
+        pick = _picker(source, columns, headings)
     except InputError as error:
         raise source.error(error, header_line) from None
     width = max(n for n, heading in enumerate(headings, 1) if heading.strip())
@@ -116,11 +123,9 @@ def _csv_rows(
                 source.skip("comments")
                 continue
             if "".join(cells[width:]).strip():
-                raise source.error(
-                    f"the row has more cells than the header's {width}: "
-                    f"put quotes around any cell that holds {separator!r}",
-                    number,
-                )
+                remedy = f"put quotes around any cell that holds {separator!r}"
+                source.refuse_row(f"the row has more cells than the header's {width}: {remedy}", number)
+                continue
             cells = cells[:width] + [""] * (width - len(cells))
         cells.append("")
         yield number, pick(cells), ""
@@ -140,7 +145,7 @@ def _quoted_cells(source: Source, number: int, line: str, lines: Iterator[Line],
 
 
 def _json_rows(source: Source, lines: Iterator[Line], columns: Columns) -> Iterator[Row]:
-    picker = lru_cache(maxsize=64)(lambda keys: itemgetter(*columns.positions(keys)))
+    picker = lru_cache(maxsize=64)(partial(_picker, source, columns))
     for number, line in lines:
         text = line.strip()
         if not text:
@@ -149,22 +154,28 @@ def _json_rows(source: Source, lines: Iterator[Line], columns: Columns) -> Itera
             source.skip("comments")
             continue
         try:
-            pairs = _JSON.decode(text.removesuffix(","))
-        except json.JSONDecodeError as error:
-            raise source.error(f"this is not one JSON object: {error.msg} (column {error.colno})", number) from None
-        except RecursionError:
-            raise source.error("the JSON is nested too deeply", number) from None
-        if not isinstance(pairs, tuple):
-            raise source.error("this is not a JSON object", number)
-        keys, values = zip(*pairs, strict=True) if pairs else ((), ())
-        try:
+            keys, values = _json_object(text.removesuffix(","))
             cells = picker(keys)((*values, ""))
         except InputError as error:
-            raise source.error(error, number) from None
+            source.refuse_row(error, number)
+            continue
         if set(map(type, cells)) == {str}:
             yield number, cells, ""
         else:
             yield number, *_as_text(cells, columns)
+
+
+def _json_object(text: str) -> tuple[tuple[str, ...], tuple[object, ...]]:
+    try:
+        pairs = _JSON.decode(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not one JSON object: {error.msg} (column {error.colno})") from None
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply") from None
+    if not isinstance(pairs, tuple):
+        raise InputError("this is not a JSON object")
+    keys, values = zip(*pairs, strict=True) if pairs else ((), ())
+    return keys, values
 
 
 def _as_text(values: Sequence[object], columns: Columns) -> tuple[list[str], str]:

@@ -24,7 +24,7 @@ UNJUDGED = {
 
 _SIDES = {"1": Side.BUY, "2": Side.SELL, "5": Side.SELL, "6": Side.SELL}
 _RIGHTS = {"0": "P", "1": "C"}
-_OPTION_TYPES = ("", "OPT", "OOF")
+_OPTION_TYPES = ("", "OPT", "OOF", "FOP")
 _UNPRICED_ORDER_TYPES = ("1", "3", "J", "K", "P")
 _PER_UNIT, _FIXED_CABINET = "2", "10"
 
