@@ -174,3 +174,14 @@ def test_explain_gives_every_objection_and_not_only_the_first(run, write):
         ("halt", "18A01.H"),
         ("tick", "18A01.C"),
     ]
+
+
+@pytest.mark.parametrize(("account", "name"), [("Счёт", "cp1251"), ("Ťažký", "cp1250"), ("口座", "cp932")])
+def test_a_code_page_is_read_once_it_is_named(run, tmp_path, account, name):
+    (tmp_path / "events.csv").write_text(f"time,event,value,account\n2027-01-12T09:00,kill,account,{account}", name)
+    order = f"time,account,series,side,qty,price\n2027-01-12T10:00,{account},OZB 2027-03 C 115,B,1,1"
+    for saved_as in (name, "utf-8-sig"):
+        (tmp_path / "orders.csv").write_text(order, saved_as)
+        (row,) = run("check", "orders.csv", "--events", "events.csv", "--encoding", name, "--format", "jsonl").rows
+        assert (row["account"], row["reason"]) == (account, "KILL_SWITCH")
+    assert "not a text encoding" in run("check", "orders.csv", "--encoding", "rot13").stderr

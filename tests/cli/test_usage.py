@@ -29,7 +29,7 @@ def test_every_command_has_help_with_an_example(run, command):
         (["rules", "ZZZ"], "not an option product"),
         (["status", "--server", "nowhere"], "not an address"),
         (["publish"], "Give a file"),
-        (["kill"], "Give one of"),
+        (["kill"], "Give --account"),
         (["serve", "--listen", "50551"], "not an address"),
         (["serve", "--clock-speed", "5"], "needs --clock"),
         (["outcomes", "--server", "127.0.0.1:1", "--until", "2027-01-12T10:00"], "its own clock"),

@@ -122,3 +122,10 @@ def test_a_pipe_yields_each_row_as_it_arrives(rulebook, header, row, gzipped, li
         data = (start + row.format(state)).replace("\n", line_end).encode()
         pipe.waiting = packer.compress(data) + packer.flush(zlib.Z_SYNC_FLUSH) if gzipped else data
         assert next(rows).command == Event("state", "YM", state)
+
+
+def test_a_dow_price_with_a_thousands_point_is_never_read_as_decimals(saved, rulebook):
+    with pytest.raises(InputError, match=r"in:2: value: '48\.230' could have thousands"):
+        list(read_events(saved(table(event="settle", instrument="YM 2027-03", value="48.230")), rulebook))
+    (row,) = read_events(saved(table(event="delta", instrument="OYM 2027-03 C 100", value="1,000")), rulebook)
+    assert row.command.value == "1.000"

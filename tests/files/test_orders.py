@@ -158,3 +158,27 @@ def test_memory_does_not_grow_with_the_file(saved):
             tracemalloc.stop()
 
     assert peak(12_000) < 1.2 * peak(4_000)
+
+
+@pytest.mark.parametrize(
+    ("separator", "rows", "premiums"),
+    [
+        ("\t", ["GF 2027-03 P 350|10|2,525", "OEH 2027-03 C 1,95|10|0,043"], ["2.525", "0.043"]),
+        (";", ["gf 2027-03 p 350|10.0|2,525", "OZB 2027-03 C 115|10|1.500"], ["2.525", "1.500"]),
+        (",", ["OYM 2027-03 C 48000|1|500.000"], ["500.000"]),
+        (";", ["OEH 2027-03 C 2|1|0.043", "OYM 2027-03 C 48000|1|500.000"], ["0.043", "500.000"]),
+        (";", ["OYM 2027-03 C 48000|1|2.000"], None),
+        (";", ["OYM 2027-03 C 48000|1|2,000"], None),
+        ("\t", ["OYM 2027-03 C 48000|10.0|2.000"], None),
+        (";", ["OEH 2027-03 C 2|1|0,043", "OYM 2027-03 C 48000|1|2.000"], None),
+        (";", ["OYM 2027-03 C 48,000|1|500"], None),
+    ],
+)
+def test_the_product_tells_thousands_from_decimals(saved, rulebook, separator, rows, premiums):
+    lines = ["side|series|qty|price", *(f"B|{row}" for row in rows)]
+    read = read_orders(saved("\n".join(lines).replace("|", separator)), rulebook)
+    if premiums is None:
+        with pytest.raises(InputError, match=f"in:{len(lines)}: .* could have thousands or decimals"):
+            list(read)
+    else:
+        assert [row.order.premium for row in read] == premiums

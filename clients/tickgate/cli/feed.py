@@ -13,8 +13,10 @@ from tickgate.clients.files.sources import OnBadRow
 from tickgate.rules import InputError, Rulebook
 from tickgate.wire.bounds import LARGEST_BATCH
 
+_NAME = "standard input"
 
-async def arrivals(rulebook: Rulebook, on_bad_row: OnBadRow) -> AsyncIterator[list[EventRow]]:
+
+async def arrivals(rulebook: Rulebook, encoding: str | None, on_bad_row: OnBadRow) -> AsyncIterator[list[EventRow]]:
     """Whatever has come down the pipe since the last batch went out."""
     arrived: queue.Queue[EventRow | Exception | None] = queue.Queue(4 * LARGEST_BATCH)
     loop, more, skipped = asyncio.get_running_loop(), asyncio.Event(), Counter[str]()
@@ -31,7 +33,9 @@ async def arrivals(rulebook: Rulebook, on_bad_row: OnBadRow) -> AsyncIterator[li
         try:
             # A file object of its own: at exit, Python would wait for the lock of a sys.stdin that is being read.
             with open(sys.stdin.fileno(), "rb", closefd=False) as pipe:
-                for row in stream_events(pipe, rulebook, name="standard input", skipped=skipped, on_bad_row=report):
+                for row in stream_events(
+                    pipe, rulebook, name=_NAME, skipped=skipped, encoding=encoding, on_bad_row=report
+                ):
                     put(row)
             put(None)
         except Exception as error:
@@ -44,7 +48,7 @@ async def arrivals(rulebook: Rulebook, on_bad_row: OnBadRow) -> AsyncIterator[li
         if rows := [item for item in items if isinstance(item, EventRow)]:
             yield rows
         if len(rows) < len(items):
-            report_skipped("standard input", skipped)
+            report_skipped(_NAME, skipped)
             if isinstance(items[-1], Exception):
                 raise items[-1]
             return

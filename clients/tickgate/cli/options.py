@@ -38,6 +38,15 @@ class _Time(click.ParamType):  # type: ignore[type-arg]
 TIME = _Time()
 
 
+def _known_encoding(context: click.Context, option: click.Parameter, name: str | None) -> str | None:
+    try:
+        if name is not None and "a,1\n".encode(name).decode(name) != "a,1\n":
+            raise LookupError(name)
+    except (LookupError, ValueError):
+        raise click.BadParameter("it is not a text encoding like cp1251 or cp932") from None
+    return name
+
+
 def setting(flag: str, *names: str, **more: Any) -> Callable[[Callback], Callback]:
     """An option that a TICKGATE_* variable can also give."""
     variable = "TICKGATE_" + flag.removeprefix("--").replace("-", "_").upper()
@@ -103,6 +112,9 @@ def server_options(command: Callback, *, default: str = DEFAULT_ADDRESS) -> Call
 
 format_option = click.option("--format", "style", type=click.Choice(FORMATS), default="table", help="Default: table.")
 overlay_option = setting("--overlay", type=FILE, multiple=True, help="A TOML file that amends the rules. Repeatable.")
+encoding_option = setting(
+    "--encoding", metavar="NAME", callback=_known_encoding, help="The code page of orders and events, such as cp1251."
+)
 account_filter = click.option("--account", "accounts", multiple=True, help="Only this account. Repeatable.")
 product_filter = click.option("--product", "products", multiple=True, help="Only this product. Repeatable.")
 at_option = click.option("--at", type=TIME, help="In a replay, when to ask. Default: at the last event, or now.")

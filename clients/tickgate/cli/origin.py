@@ -9,14 +9,25 @@ from typing import Any
 
 import click
 
-from tickgate.cli.options import FILE_OR_PIPE, Callback, Target, overlay_option, server_options, together, was_typed
+from tickgate.cli.options import (
+    FILE_OR_PIPE,
+    Callback,
+    Target,
+    encoding_option,
+    overlay_option,
+    server_options,
+    together,
+    was_typed,
+)
 from tickgate.cli.replay import Replay, replaying
 from tickgate.clients import Client
 from tickgate.wire.bounds import DEFAULT_ADDRESS
 
 
 class Origin:
-    def __init__(self, target: Target, events: Sequence[Path], overlays: Sequence[Path], needs_events: bool) -> None:
+    def __init__(
+        self, target: Target, events: Sequence[Path], overlays: Sequence[Path], encoding: str | None, needs_events: bool
+    ) -> None:
         files = bool(events) or was_typed("overlay")
         if files and was_typed("server"):
             raise click.UsageError(
@@ -24,11 +35,12 @@ class Origin:
             )
         self.is_replay = files or (target.address is None and not needs_events)
         self.target = target
+        self.overlays = tuple(overlays)
+        self.encoding = encoding
         self._events = events
-        self._overlays = tuple(overlays)
 
     def replay(self) -> AbstractAsyncContextManager[Replay]:
-        return replaying(self._events, self._overlays)
+        return replaying(self._events, self.overlays, self.encoding)
 
     @asynccontextmanager
     async def client(self, at: datetime | None = None) -> AsyncIterator[Client]:
@@ -50,11 +62,14 @@ def origin_options(command: Callback, *, needs_events: bool = False) -> Callback
     @together(
         click.option("--events", type=FILE_OR_PIPE, multiple=True, help="Events to replay, in any format. Repeatable."),
         overlay_option,
+        encoding_option,
     )
     @partial(server_options, default=f"{DEFAULT_ADDRESS}, unless --events" if needs_events else "none: a replay")
     @wraps(command)
-    def with_origin(*, target: Target, events: Sequence[Path], overlay: Sequence[Path], **rest: Any) -> Any:
-        return command(origin=Origin(target, events, overlay, needs_events), **rest)
+    def with_origin(
+        *, target: Target, events: Sequence[Path], overlay: Sequence[Path], encoding: str | None, **rest: Any
+    ) -> Any:
+        return command(origin=Origin(target, events, overlay, encoding, needs_events), **rest)
 
     return with_origin
 

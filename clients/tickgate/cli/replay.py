@@ -84,13 +84,13 @@ def _share_a_minute(batch: list[EventRow], row: EventRow) -> bool:
 
 
 @asynccontextmanager
-async def replaying(events: Sequence[Path], overlays: tuple[Path, ...]) -> AsyncIterator[Replay]:
+async def replaying(events: Sequence[Path], overlays: tuple[Path, ...], encoding: str | None) -> AsyncIterator[Replay]:
     async with AsyncExitStack() as stack:
         data = Path(stack.enter_context(TemporaryDirectory(prefix="tickgate-")))
         config = Config(listen="127.0.0.1:0", metrics=None, data=data, overlay=overlays, decision_log="off")
         clock = ReplayClock(chicago(FIRST_DAY, datetime.min.time()))
         server = await stack.enter_async_context(running(config, clock, durable=False))
-        reader = partial(read_events, rulebook=server.ledger.core.rulebook)
+        reader = partial(read_events, rulebook=server.ledger.core.rulebook, encoding=encoding)
         files = stack.enter_context(ExitStack())
         sources = [Source(files, path, reader, require_time) for path in events]
         client = await stack.enter_async_context(Client(server.address, command_timeout=_PATIENCE))

@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it: UTF-8, UTF-16, UTF-32 or Windows-1252, with any line end."""
+"""Text as editors and spreadsheets save it: UTF-8, UTF-16, UTF-32 or a Windows code page, with any line end."""
 
 import codecs
 import re
@@ -47,14 +47,15 @@ def read_toml(file: Traversable) -> dict[str, Any]:
         raise InputError(str(error)) from None
 
 
-def decode_lines(chunks: Iterable[bytes]) -> Iterator[str]:
+def decode_lines(chunks: Iterable[bytes], code_page: str | None = None) -> Iterator[str]:
     """Each line, with its line feed, as soon as its end has arrived.
 
-    The first chunk must hold `MARK_LENGTH` bytes, if the file has as many.
+    The first chunk must hold `MARK_LENGTH` bytes, if the file has as many. `code_page` is for a file with no
+    byte-order mark. Only Windows-1252 is guessed: a garbled account would escape its own limits.
     """
     number = 1
     try:
-        for line in _lines(_texts(iter(chunks))):
+        for line in _lines(_texts(iter(chunks), code_page)):
             # Files that were joined together have marks in the middle.
             yield line if line.isascii() else _NOT_ASCII.sub(_western, line.lstrip("\ufeff"))
             number += 1
@@ -62,15 +63,16 @@ def decode_lines(chunks: Iterable[bytes]) -> Iterator[str]:
         raise InputError(f"line {number}: {error}") from None
 
 
-def _texts(chunks: Iterator[bytes]) -> Iterator[str]:
+def _texts(chunks: Iterator[bytes], code_page: str | None) -> Iterator[str]:
     first = next(chunks, b"")
-    encoding = next((name for mark, name in _WIDE_ENCODINGS if mark.match(first)), "UTF-8")
+    narrow = code_page if code_page and not first.startswith(codecs.BOM_UTF8) else "UTF-8"
+    encoding = next((name for mark, name in _WIDE_ENCODINGS if mark.match(first)), narrow)
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "UTF-8" else "strict")
     try:
         yield from map(decoder.decode, chain([first], chunks))
         yield decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        raise InputError(f"it starts as {encoding} text, but is damaged or cut short") from None
+        raise InputError(f"as {encoding} text, it is damaged or cut short") from None
 
 
 def _lines(texts: Iterator[str]) -> Iterator[str]:
@@ -103,6 +105,6 @@ def _western(run: re.Match[str]) -> str:
     if len(data) > _MOST_ACCENTS_IN_A_ROW or "\ufffd" in text:
         raise UnicodeError(
             f"the bytes {quoted(data[:12].hex(' '))} are neither UTF-8 nor Western European text: "
-            "save the file as UTF-8"
+            "save the file as UTF-8, or for orders and events name its code page with --encoding"
         )
     return text

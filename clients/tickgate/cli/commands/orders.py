@@ -19,7 +19,7 @@ from tickgate.cli.reports import ORDER_FIELDS, VERDICT_FIELDS, VerdictReport, ci
 from tickgate.cli.timeline import Source, require_time
 from tickgate.clients.files import read_orders
 from tickgate.clients.fix import load_fix_settings
-from tickgate.rules import Order, Side
+from tickgate.rules import Order, Side, load_rulebook
 
 _LONG_FILE = 20_000
 
@@ -41,7 +41,8 @@ async def check(orders: Path, fix: Path | None, origin: Origin, style: str) -> i
       tickgate check orders.csv --events stlint.txt.gz --format jsonl
       tickgate check orders.csv --server 127.0.0.1:50551
     """
-    reader = partial(read_orders, fix=load_fix_settings(fix) if fix else None)
+    rulebook, settings = load_rulebook(*origin.overlays), load_fix_settings(fix) if fix else None
+    reader = partial(read_orders, rulebook=rulebook, fix=settings, encoding=origin.encoding)
     with ExitStack() as stack:
         source = Source(stack, orders, reader, require_time if origin.is_replay else lambda row: None)
         report = stack.enter_context(VerdictReport(style, warn_if_simulated=not origin.is_replay))

@@ -12,7 +12,16 @@ import click
 
 from tickgate.cli.failures import REJECTED, UNUSABLE
 from tickgate.cli.feed import arrivals
-from tickgate.cli.options import FILE_OR_PIPE, TIME, Target, asynchronous, format_option, overlay_option, server_options
+from tickgate.cli.options import (
+    FILE_OR_PIPE,
+    TIME,
+    Target,
+    asynchronous,
+    encoding_option,
+    format_option,
+    overlay_option,
+    server_options,
+)
 from tickgate.cli.output import Output
 from tickgate.cli.sending import Sender, batches, require_valid
 from tickgate.cli.timeline import Source, merged
@@ -28,6 +37,7 @@ from tickgate.rules import Event, Status, load_rulebook
     "--heartbeat", is_flag=True, help="Add a heartbeat to whatever is sent: data shows that the feed is alive."
 )
 @overlay_option
+@encoding_option
 @server_options
 @format_option
 @asynchronous
@@ -37,6 +47,7 @@ async def publish(
     at: datetime | None,
     heartbeat: bool,
     overlay: Sequence[Path],
+    encoding: str | None,
     target: Target,
     style: str,
 ) -> int:
@@ -59,13 +70,12 @@ async def publish(
     async with target.client() as client:
         sender = Sender(client, heartbeat=heartbeat)
         if list(map(str, files)) == ["-"] and not typed and not sys.stdin.seekable():
-            async for batch in arrivals(rulebook, sender.count_unreadable):
+            async for batch in arrivals(rulebook, encoding, sender.count_unreadable):
                 await sender.send(batch)
         else:
             with ExitStack() as stack:
-                sources = [
-                    Source(stack, path, partial(read_events, rulebook=rulebook), lambda row: None) for path in files
-                ]
+                reader = partial(read_events, rulebook=rulebook, encoding=encoding)
+                sources = [Source(stack, path, reader, lambda row: None) for path in files]
                 extra = [EventRow("--event", at, Event(kind.lower(), name, value, at)) for kind, name, value in typed]
                 await require_valid(client, chain(merged(sources), extra))
                 for batch in chain(batches(chain(merged(sources), extra)), [] if files or typed else [[]]):

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from enum import StrEnum
+from functools import partial
 from typing import TypeVar
 
 from msgspec import json, structs
@@ -30,6 +31,7 @@ from tickgate.rules.commands import (
 )
 from tickgate.rules.errors import InputError, quoted
 from tickgate.rules.orders import Side
+from tickgate.rules.rulebook import Rulebook
 
 EVENT_COLUMNS = Columns(
     "event kind type event_type",
@@ -54,8 +56,8 @@ _Value = TypeVar("_Value")
 _Choice = TypeVar("_Choice", bound=StrEnum)
 
 
-def event_rows(source: Source, table: Table) -> Iterator[EventRow]:
-    numerals = Numerals(table.separator)
+def event_rows(source: Source, table: Table, rulebook: Rulebook) -> Iterator[EventRow]:
+    numerals = Numerals(table.separator, rulebook)
     notices: Counter[bytes] = Counter()
     for number, texts, fault in table.rows:
         try:
@@ -111,7 +113,8 @@ class _Row:
         elif kind in (EventKind.LIST, EventKind.DELIST, EventKind.HEARTBEAT):
             value = self._read("value", cells.label)
         else:
-            value = self._read("value", self._numerals.price) or self._read("price", self._numerals.price)
+            price = self._price_of(instrument, is_delta=kind == EventKind.DELTA)
+            value = self._read("value", price) or self._read("price", price)
             value = "none" if value.lower() == "none" else value
         until = self._optional("until", parse_time)
         return Event(kind, instrument, value, self.time, until, self._read("underlying", cells.tidy))
@@ -121,7 +124,7 @@ class _Row:
         if not quantity:
             raise InputError("value: a fill cannot be of no contracts")
         side = Side.BUY if quantity > 0 else Side.SELL
-        price = self._needed("price", self._numerals.price)
+        price = self._needed("price", self._price_of(instrument))
         return Fill(self._needed("id", cells.label), account, instrument, side, abs(quantity), price, self.time)
 
     def _notice(self, kind: NoticeKind, account: str, series: str) -> Notice:
@@ -137,6 +140,9 @@ class _Row:
             ground=self._optional("ground", _one_of(Ground)),
             approver=self._read("approver", cells.label),
         )
+
+    def _price_of(self, instrument: str, *, is_delta: bool = False) -> Callable[[str], str]:
+        return partial(self._numerals.price, in_thousands=not is_delta and self._numerals.in_thousands(instrument))
 
     def _signed_quantity(self) -> int:
         quantity = self._read("value", self._numerals.whole)

@@ -14,10 +14,15 @@ from tickgate.rules.rulebook import Rulebook
 
 
 def read_events(
-    path: Path, rulebook: Rulebook, *, name: str | None = None, skipped: Counter[str] | None = None
+    path: Path,
+    rulebook: Rulebook,
+    *,
+    name: str | None = None,
+    skipped: Counter[str] | None = None,
+    encoding: str | None = None,
 ) -> Iterator[EventRow]:
     """The file's events, in its order. What is passed over is counted in `skipped`, under a short label."""
-    with open_source(path, name, skipped) as source:
+    with open_source(path, name, skipped, encoding) as source:
         yield from _rows(source, rulebook)
 
 
@@ -27,10 +32,11 @@ def stream_events(
     *,
     name: str,
     skipped: Counter[str] | None = None,
+    encoding: str | None = None,
     on_bad_row: OnBadRow | None = None,
 ) -> Iterator[EventRow]:
     """As `read_events`, for a live pipe: each row comes as soon as its bytes have arrived."""
-    yield from _rows(Source(stream, name, skipped, on_bad_row), rulebook)
+    yield from _rows(Source(stream, name, skipped, encoding, on_bad_row), rulebook)
 
 
 def _rows(source: Source, rulebook: Rulebook) -> Iterator[EventRow]:
@@ -42,5 +48,5 @@ def _rows(source: Source, rulebook: Rulebook) -> Iterator[EventRow]:
         return dbn_rows(source, rulebook)
     found = recognise(source, EVENT_COLUMNS, SETTLEMENT_TITLE)
     if isinstance(found, Table):
-        return event_rows(source, found)
+        return event_rows(source, found, rulebook)
     return settlement_rows(source, found, {*rulebook.products, *rulebook.futures})

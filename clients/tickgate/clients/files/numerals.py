@@ -5,6 +5,9 @@ from decimal import Decimal
 
 from tickgate.clients.files.cells import tidy
 from tickgate.rules.errors import InputError, quoted
+from tickgate.rules.instruments import product_of
+from tickgate.rules.rulebook import Rulebook
+from tickgate.rules.times import LAST_DAY
 
 _SIMPLE = re.compile(r"([+-]?[0-9]*)([.,])([0-9]*(?:[eE][+-]?[0-9]+)?)")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([., ])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)([.,])([0-9]+))?")
@@ -24,18 +27,32 @@ class AmbiguityError(InputError):
     """A cell with two meanings. It stops the file, as its neighbours may have been misread too."""
 
 
+def _in_thousands(rulebook: Rulebook) -> dict[str, bool]:
+    """By product: whether its prices run into the thousands."""
+    futures = {code: code for code in rulebook.futures}
+    futures |= {code: rulebook.terms(code, LAST_DAY).unit.future for code in rulebook.products}
+    return {code: rulebook.future(future, LAST_DAY).max_price >= 10_000 for code, future in futures.items()}
+
+
 class Numerals:
     """Reads the numbers of one file, and holds it to one decimal mark wherever that matters.
 
-    `2,525` and `1.500` could have either decimals or thousands. `separator` is the one between cells.
+    `2,525` and `1.500` could have either decimals or thousands. The product tells which, or else the marks in earlier
+    rows, or else the `separator` between cells.
     """
 
-    def __init__(self, separator: str) -> None:
+    def __init__(self, separator: str, rulebook: Rulebook | None) -> None:
         self._separator = separator
+        self._in_thousands = _in_thousands(rulebook) if rulebook else {}
         self._marks: set[str] = set()
+        self._shown: set[str] = set()  # the marks of numbers that can be read only one way
         self._doubtful = ""
 
-    def price(self, cell: str) -> str:
+    def in_thousands(self, instrument: str) -> bool | None:
+        """None for an alias, or any other name whose product is not known."""
+        return self._in_thousands.get(product_of(instrument).upper())
+
+    def price(self, cell: str, in_thousands: bool | None) -> str:
         """A plain decimal if the cell holds a number. Anything else is left for the rules to judge."""
         text = tidy(cell)
         if _DATE.fullmatch(text):
@@ -44,8 +61,8 @@ class Numerals:
                 "format the column as text, or write 1'10"
             )
         if text.endswith("%"):
-            return self._decimal(text[:-1].rstrip()) + "%"
-        return self._decimal(text)
+            return self._decimal(text[:-1].rstrip(), False) + "%"
+        return self._decimal(text, in_thousands)
 
     def whole(self, cell: str) -> int:
         text = tidy(cell)
@@ -57,7 +74,7 @@ class Numerals:
             self._note(".", doubtful=text)
             plain = text.replace(",", "") if either[1] == "," else text
         else:
-            plain = self._decimal(text)
+            plain = text if _WHOLE.fullmatch(text) else self._decimal(text, True)
         if whole := _WHOLE.fullmatch(plain):
             return int(whole[1])
         raise InputError(f"{quoted(text)} is not a whole number of contracts")
@@ -67,16 +84,18 @@ class Numerals:
         words = tidy(cell).split(" ")
         if len(words) == 4 and words[2].upper() in ("C", "P", "CALL", "PUT"):
             # A spreadsheet leaves a name alone, so a point in it says nothing of the file's decimal mark.
-            strike = self._decimal(words[3]) if "," in words[3] else words[3]
+            strike = self._decimal(words[3], self.in_thousands(words[0])) if "," in words[3] else words[3]
             return " ".join([*words[:2], words[2][0], strike]).upper()
         return cell.strip() if cell.isascii() else " ".join(words)
 
-    def _decimal(self, text: str) -> str:
-        if either := _EITHER.fullmatch(text):
+    def _decimal(self, text: str, in_thousands: bool | None) -> str:
+        if in_thousands is not False and (either := _EITHER.fullmatch(text)):
+            mark = either[1]
             # Semicolons are what a spreadsheet puts between cells when the comma is its decimal mark.
-            if either[1] == "," and self._separator != ";" and "," not in self._marks:
+            likely = (mark == "." or self._separator == ";") and not (in_thousands and self._separator != ",")
+            if not (likely or mark in self._shown):
                 raise _thousands_or_decimals(text)
-            self._note(either[1], doubtful=text)
+            self._note(mark, doubtful=text)
             return text.replace(",", ".")
         if simple := _SIMPLE.fullmatch(text):
             self._note(simple[2])
@@ -90,6 +109,8 @@ class Numerals:
 
     def _note(self, mark: str, doubtful: str = "") -> None:
         self._marks.add(mark)
+        if not doubtful:
+            self._shown.add(mark)
         self._doubtful = doubtful or self._doubtful
         if self._doubtful and len(self._marks) > 1:
             raise AmbiguityError(

@@ -1,7 +1,7 @@
 """The rows of an orders file."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from tickgate.clients.files import cells
@@ -12,6 +12,7 @@ from tickgate.clients.files.sources import Source
 from tickgate.clients.files.tables import Table, row_time
 from tickgate.rules.errors import InputError
 from tickgate.rules.orders import Order, Side
+from tickgate.rules.rulebook import Rulebook
 
 ORDER_COLUMNS = Columns(
     "id order_id cl_ord_id client_order_id",
@@ -27,28 +28,29 @@ _UNREAD = Order("", Side.BUY, 0, "", "")
 _remembered = lru_cache(maxsize=2**14)
 
 
-def order_rows(source: Source, table: Table) -> Iterator[OrderRow]:
-    numerals = Numerals(table.separator)
+def order_rows(source: Source, table: Table, rulebook: Rulebook | None) -> Iterator[OrderRow]:
+    numerals = Numerals(table.separator, rulebook)
     read_series = _remembered(numerals.instrument)
     read_side = _remembered(cells.side)
     read_quantity = _remembered(numerals.whole)
     read_premium = _remembered(numerals.price)
     label = cells.label
-    readers = (read_series, read_side, read_quantity, read_premium, label, label)
 
     for number, (time, day, account, order_id, series, side, quantity, premium), fault in table.rows:
-        problem = fault
+        problem, in_thousands = fault, numerals.in_thousands(series.strip())
         try:
             try:
                 order = Order(
                     read_series(series),
                     read_side(side),
                     read_quantity(quantity),
-                    read_premium(premium),
+                    read_premium(premium, in_thousands),
                     label(account),
                     label(order_id) or str(number),
                 )
             except InputError:
+                read_price = partial(read_premium, in_thousands=in_thousands)
+                readers = (read_series, read_side, read_quantity, read_price, label, label)
                 order, unread = _salvage((series, side, quantity, premium, account, order_id), readers)
                 order, problem = order._replace(id=order.id or str(number)), fault or unread
             at = row_time(time, day)

@@ -10,24 +10,27 @@ from tickgate.clients.files.rows import OrderRow
 from tickgate.clients.files.sources import open_source
 from tickgate.clients.files.tables import Table, recognise
 from tickgate.clients.fix import FixSettings
+from tickgate.rules import Rulebook
 
 _FIX_MESSAGE = re.compile(r"8=FIXT?\.[0-9]\.[0-9]")
 
 
 def read_orders(
     path: Path,
+    rulebook: Rulebook | None = None,
     *,
     fix: FixSettings | None = None,
     name: str | None = None,
     skipped: Counter[str] | None = None,
+    encoding: str | None = None,
 ) -> Iterator[OrderRow]:
     """The file's orders, in its order and in flat memory. What is no order is counted in `skipped`."""
-    with open_source(path, name, skipped) as source:
+    with open_source(path, name, skipped, encoding) as source:
         if source.is_dbn:
             raise source.error("it is DBN market data, which holds events and not orders")
         found = recognise(source, ORDER_COLUMNS, _FIX_MESSAGE)
         if isinstance(found, Table):
-            yield from order_rows(source, found)
+            yield from order_rows(source, found, rulebook)
             return
         if fix is None:
             raise source.error("it is a FIX log: give its symbols and scales with --fix SETTINGS.toml")

@@ -30,9 +30,15 @@ class Source:
     """One input: its name for messages, its content, and the count of what was passed over."""
 
     def __init__(
-        self, stream: BinaryIO, name: str, skipped: Counter[str] | None, on_bad_row: OnBadRow | None = None
+        self,
+        stream: BinaryIO,
+        name: str,
+        skipped: Counter[str] | None,
+        encoding: str | None,
+        on_bad_row: OnBadRow | None = None,
     ) -> None:
         self._name = name
+        self._encoding = encoding
         self._on_bad_row = on_bad_row
         self._unknown_columns: set[str] = set()
         self._skipped: Counter[str] = Counter() if skipped is None else skipped
@@ -52,7 +58,7 @@ class Source:
         if self._mark in _NOT_TEXT:
             raise self.error(f"it is {_NOT_TEXT[self._mark]}")
         with self._naming():
-            yield from enumerate(decode_lines(self._chunks), 1)
+            yield from enumerate(decode_lines(self._chunks, self._encoding), 1)
 
     def skip(self, label: str, count: int = 1) -> None:
         if count:
@@ -87,14 +93,14 @@ class Source:
 
 
 @contextmanager
-def open_source(path: Path, name: str | None, skipped: Counter[str] | None) -> Iterator[Source]:
+def open_source(path: Path, name: str | None, skipped: Counter[str] | None, encoding: str | None) -> Iterator[Source]:
     name = name or str(path)
     try:
         stream = path.open("rb")
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}") from None
     with stream:
-        yield Source(stream, name, skipped)
+        yield Source(stream, name, skipped, encoding)
 
 
 def _read(stream: BinaryIO) -> Iterator[bytes]:
