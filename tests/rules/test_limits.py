@@ -157,3 +157,19 @@ def test_a_weekly_counts_in_the_month_of_the_future_that_a_listing_designates():
     assert largest_is(desk, 100, JUNE_BOND)
     desk.publish("list", weekly, underlying="ZB 2027-06")
     assert largest_is(desk, 40, JUNE_BOND)
+
+
+@pytest.mark.parametrize("expired", [60_000, -60_000])
+def test_a_future_stops_counting_with_its_final_settlement(expired):
+    june, held_before = "OYM 2027-06 C 48000", 100_000 - 70_000 - expired
+    desk = Desk.listing(june)
+    desk.hold("YM 2027-03", expired)
+    desk.hold("YM 2027-06", 70_000)
+    desk.hold(DOW, 5)
+    desk.publish("delta", DOW, "0")
+    desk.publish("final", "YM 2027-03", "48000", "2027-02-19 09:30")  # it cannot have ended in February
+    assert largest_is(desk, max(held_before, 0), june, "2027-03-19 09:00")
+    desk.publish("final", "YM 2027-03", "48100", "2027-03-19 09:30")
+    desk.publish("delta", DOW, "1", "2027-03-19 09:31")
+    desk.engine.submit(Fill("f", "A", "YM 2027-03", "buy", 7), at("2027-03-19 09:32"))
+    assert largest_is(desk, 30_000, june, "2027-03-19 10:00")

@@ -108,7 +108,9 @@ class Core:
         lists = lists or (event.kind == EventKind.SETTLE and is_series(name) and not market.is_listed(name))
         in_force = market.apply(event)
         self._gates.heed(event, lists)
-        if event.underlying:
+        if event.kind == EventKind.FINAL:
+            self._exposures.retire(name)
+        elif event.underlying:
             for series in self.state.positions.open.get(contract_of(name), ()):
                 self._exposures.revalue(series)
         return in_force

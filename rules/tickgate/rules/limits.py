@@ -12,6 +12,7 @@ from sys import intern
 from msgspec import Struct
 
 from tickgate.rules.catalogue import Catalogue
+from tickgate.rules.commands import EventKind
 from tickgate.rules.decimals import NANO, nanos, scaled
 from tickgate.rules.errors import quoted
 from tickgate.rules.expiry import contract_terms, monthlies_from
@@ -44,6 +45,7 @@ class _Stake(Struct, gc=False):
     code: str
     delta: Span
     held: dict[str, int]
+    has_ended: bool = False
 
 
 class Exposures:
@@ -66,19 +68,24 @@ class Exposures:
         if not stake.held:
             del self._stakes[instrument]
 
-    def revalue(self, series: str) -> None:
-        """After a new underlying."""
-        old = self._stakes.get(series)
+    def revalue(self, instrument: str) -> None:
+        """After a new underlying, or the end of a future."""
+        old = self._stakes.get(instrument)
         if old is None:
             return
-        new = self._stakes[series] = self._stake(series)
+        new = self._stakes[instrument] = self._stake(instrument)
         for holder, quantity in list(old.held.items()):
             self._hold(old, holder, 0)
             self._hold(new, holder, quantity)
 
+    def retire(self, future: str) -> None:
+        """After a final settlement."""
+        for name in [name for name, stake in self._stakes.items() if stake.future == future]:
+            self.revalue(name)
+
     def reweigh(self, series: str) -> None:
         """After a new delta. An exposure is linear in it, so the difference is all that moves."""
-        if stake := self._stakes.get(series):
+        if (stake := self._stakes.get(series)) and not stake.has_ended:
             (low, high), stake.delta = stake.delta, self._delta(series)
             difference = stake.delta[0] - low, stake.delta[1] - high
             for holder, quantity in stake.held.items():
@@ -102,10 +109,14 @@ class Exposures:
         return _shift(held, held + change, delta)
 
     def _stake(self, instrument: str) -> _Stake:
-        if not is_series(instrument):
-            return _Stake(instrument, product_of(instrument), (NANO, NANO), {})
-        future = self._catalogue.underlying(contract_terms(self._catalogue.rulebook, contract_of(instrument)))
-        return _Stake(intern(future), intern(product_of(future)), self._delta(instrument), {})
+        future, delta = instrument, (NANO, NANO)
+        if is_series(instrument):
+            terms = contract_terms(self._catalogue.rulebook, contract_of(instrument))
+            future, delta = self._catalogue.underlying(terms), self._delta(instrument)
+        # Only one in the future's own month ends it, so that a mistyped name cannot lift a limit.
+        finals = self._catalogue.market.daily(EventKind.FINAL, future)
+        has_ended = any(f"{day:%Y-%m}" >= month_of(future) for day in finals)
+        return _Stake(intern(future), intern(product_of(future)), _FLAT if has_ended else delta, {}, has_ended)
 
     def _delta(self, series: str) -> Span:
         if published := self._catalogue.market.deltas.get(series):
