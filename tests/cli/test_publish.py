@@ -1,5 +1,6 @@
 """`publish` and `status`, against a real server."""
 
+import csv
 import subprocess
 import sys
 
@@ -105,3 +106,8 @@ def test_a_typed_event_can_be_dated(run, live):
     assert run("publish", "--event", "settle", "ZB 2027-03", "116", "--at", "2027-01-08T14:00", *live).exit_code == 0
     with BlockingClient(live[1]) as client:
         assert [event.time for event in client.market("ZB")] == [at("2027-01-08T14:00")]
+
+
+def test_status_has_the_same_fields_in_csv_as_in_json(run, live):
+    (row,) = csv.DictReader(run("status", *live, "--format", "csv").stdout.splitlines())
+    assert list(row) == list(status(run, live)) and row["simulated"] == "true"

@@ -31,6 +31,7 @@ def test_every_command_has_help_with_an_example(run, command):
         (["publish"], "Give a file"),
         (["kill"], "Give --account"),
         (["serve", "--listen", "50551"], "not an address"),
+        (["serve", "--feed-timeout", "nan"], "not a number"),
         (["serve", "--clock-speed", "5"], "needs --clock"),
         (["outcomes", "--server", "127.0.0.1:1", "--until", "2027-01-12T10:00"], "its own clock"),
     ],

@@ -147,3 +147,20 @@ def test_bad_settings_are_refused_before_anything_is_dialled(settings, cause):
 
 def test_a_token_is_not_shown():
     assert "secret" not in repr(Credentials(token="secret"))
+
+
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [
+        (Event("halt", "ZB"), "kind: 'halt' is not one of settle, "),
+        (Event("limit", "YM", 3000), "value: 3000 is not text"),
+    ],
+)
+async def test_what_cannot_be_sent_says_what_could(client, event, cause):
+    with pytest.raises(InputError, match=cause):
+        await client.submit(event)
+
+
+async def test_a_search_for_a_reason_that_does_not_exist_is_refused(client):
+    with pytest.raises(InputError, match="reason: 'OFFTICK' is not one of"):
+        await anext(client.decisions(reason="OFFTICK"))

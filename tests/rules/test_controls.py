@@ -31,7 +31,7 @@ from tickgate.rules import Caller, Engine, Event, InputError, KillSwitch, Order,
     """),
 )
 def test_each_control_around_a_settlement_of_1_32(control, quantity, premium, expected):
-    desk = Desk.trading(f"controls = [{{ {control} }}]")
+    desk = Desk.trading(f"controls = [{{ {control} }}]" if control else "# none")
     assert desk.answer(BOND, premium, quantity=int(quantity)) == expected
 
 

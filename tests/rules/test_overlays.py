@@ -17,7 +17,8 @@ MISTAKES = """
     products = = 1                                              | line 1
     product.OZB.tick.size = 1                                   | `product`
     products.OZB = 1                                            | products.OZB
-    products.ozb.tick.size = 1                                  | 'ozb'
+    products.o_zb.tick.size = 1                                 | 'O_ZB'
+    products.OZB.tick = { size = 1, Size = 2 }                  | 'size' is given twice
     products.OZX.tick.size = 1                                  | products.OZX.tick; `unit`
     products.OZB.ticks.size = 1                                 | products.OZB; 'ticks'
     products.OZB.tick = 1                                       | products.OZB.tick
@@ -35,7 +36,7 @@ MISTAKES = """
     products.OZB.tick.enabled = false                           | products.OZB.tick; switched off
     products.OZB.tick.unset = ["size"]                          | products.OZB.tick; `size`
     products.OZB.tick.unset = ["sise"]                          | products.OZB.tick; `sise`
-    products.OZB.tick.basis = "gospel"                          | products.OZB.tick; `basis`
+    products.OZB.tick.basis = "gospel"                          | products.OZB.tick; `basis`; reading
     products.OZB.cabinet.dollars = [1, -2]                      | products.OZB.cabinet; `dollars`
     products.OZB.unit.future = "ZN"                             | products.OZB.unit; `future`
     products.OZB.unit = { from = 2027-01-04, future = "EH" }    | products.OZB.unit; `future`
@@ -66,15 +67,17 @@ MISTAKES = """
     futures.ZB.months = []                                      | futures.ZB; `months`
     futures.ZB.enabled = false                                  | futures.ZB; `enabled`
     futures.OZB = { name = "x", months = [3], max_price = 1 }   | futures.OZB
-    limits.bonds.all_months = 100                               | limits.bonds; `weights`
+    limits.bonds.all_months = 100                               | limits.bonds; no chapter has; `weights`
     limits.bond.all_months = -1                                 | limits.bond; `all_months`
     limits.bond.weights = { ZN = 1 }                            | limits.bond; 'ZN'
-    controls.max_quantity = 5                                   | `controls`
+    controls.max_quantity = 5                                   | `controls`; [[controls]]
     controls = [{ max_qty = 5 }]                                | controls (table 1); `max_qty`
     controls = [{}, { max_quantity = 5.5 }]                     | controls (table 2); `max_quantity`
+    controls = [{ account = "A1" }]                             | controls (table 1); sets no control
+    controls = [{ account = "*", max_quantity = 5 }]            | controls (table 1); pattern
     controls = [{ product = "ZB" }]                             | controls (table 1); `product`
-    controls = [{ account = "A1 " }]                            | controls (table 1); `account`
-    controls = [{ account = "G" }] \\n groups.G = ["A"]         | controls (table 1); is a group
+    controls = [{ account = "A1 ", max_quantity = 5 }]          | controls (table 1); `account`
+    controls = [{ account = "G", max_quantity = 5 }] \\n groups.G = ["A"] | controls (table 1); is a group
     groups.G = "A"                                              | groups.'G'
     groups.G = ["A", " B"]                                      | groups.'G'; ' B'
     groups = { G = ["A"], H = ["A"] }                           | groups.'H'; 'A'
@@ -82,7 +85,7 @@ MISTAKES = """
     exemptions = [{ holder = "", limit = "dow" }]               | exemptions (table 1); `holder`
     exemptions = [{ holder = "A", limit = "dow" }] \\n groups.G = ["A"] | exemptions (table 1); exempt the group
     exemptions = [{ holder = "A", limit = "dow", until = 1999-01-01 }]  | exemptions (table 1); `until`
-    settings.shadow = ["size"]                                  | settings; `shadow
+    settings.shadow = ["size"]                                  | settings; `shadow; order_size
     settings.shadow = ["kill_switch"]                           | settings; `kill_switch`
 """
 
@@ -110,6 +113,27 @@ def test_an_overlay_may_be_saved_as_windows_does(tmp_path, encoding):
     text = "[products.OZB.tick]\nnote = 'demi-cran, révisé'\nsize = 0.0078125\n"
     (tmp_path / "saved.toml").write_text(text, encoding=encoding, newline="\r\n")
     assert load_rulebook(tmp_path / "saved.toml").version == rulebook_with(text).version != rulebook_with().version
+
+
+def test_letter_case_and_spaces_change_nothing_but_accounts_and_prose():
+    plain = """
+        products.OZB.cycles.monday = { weekday = "tuesday", note = "Moved" }
+        products.OZB.tick.size = 1
+        limits.dow.weights = { YM = 1 }
+        controls = [{ account = "a1", product = "OZB", max_quantity = 500 }]
+        groups.Desk = ["a1", "A1"]
+        settings.shadow = ["tick"]
+    """
+    typed = """
+        Products.ozb.Cycles.Monday = { WEEKDAY = "Tuesday ", Note = "Moved" }
+        products.OZB.TICK.size\xa0= 1.0
+        Limits.Dow.Weights = { ym = 1 }
+        CONTROLS = [{ Account = "a1", Product = " ozb", Max_Quantity = 500.0 }]
+        Groups.Desk = ["a1", "A1"]
+        Settings.Shadow = ["TICK"]
+    """
+    assert rulebook_with(typed).version == rulebook_with(plain).version
+    assert rulebook_with(typed.replace('Account = "a1"', 'Account = "A1"')).version != rulebook_with(plain).version
 
 
 def test_a_tick_changes_with_the_trade_date_and_is_then_the_operator_s():

@@ -166,7 +166,8 @@ async def test_a_confined_caller_is_denied_whatever_bears_on_other_accounts(clie
         ("", "it is empty"),
         ("# nobody", "callers"),
         ("[callers", "access.toml"),
-        (table("a", ["root"]), "root"),
+        (table("a", ["root"]), "root.*use one of orders, market"),
+        (table("a", ["orders"], 'accounts = ["*"]'), "pattern"),
         (table("a", ["orders"], 'acounts = ["A1"]'), "acounts"),
         (table("a", ["orders"], 'accounts = "A1"'), "accounts"),
         ('[callers.a]\nroles = ["orders"]', "give a `certificate`"),
@@ -179,3 +180,13 @@ def test_a_bad_access_file_is_refused_with_its_cause(tmp_path, text, cause):
     (tmp_path / "access.toml").write_text(text)
     with pytest.raises(InputError, match=cause):
         Callers.load(tmp_path / "access.toml")
+
+
+async def test_a_refused_caller_is_logged_without_its_token_and_not_at_every_call(calling, caplog, monkeypatch):
+    monkeypatch.setattr("tickgate.server.calls.monotonic", lambda: 10.0)
+    async with calling("a-stale-token") as client:
+        for _ in range(3):
+            with pytest.raises(ClientError, match="token is not known"):
+                await client.status()
+    (record,) = [each for each in caplog.records if each.message == "a caller was refused"]
+    assert "127.0.0.1" in record.peer and "a-stale-token" not in str(vars(record))

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Coroutine
 from datetime import datetime
 from functools import wraps
+from math import isnan
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,15 @@ class _Time(click.ParamType):  # type: ignore[type-arg]
 
 
 TIME = _Time()
+
+
+class Between(click.FloatRange):
+    """click's own range lets `nan` through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isnan(number := super().convert(value, param, ctx)):
+            self.fail("it is not a number", param, ctx)
+        return number
 
 
 def _known_encoding(context: click.Context, option: click.Parameter, name: str | None) -> str | None:

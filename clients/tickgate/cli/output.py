@@ -59,8 +59,12 @@ def text(value: object) -> str:
     if isinstance(value, list):
         return ("; " if value and isinstance(value[0], dict) else " ").join(map(text, value))
     if isinstance(value, dict):
-        return text(value["detail"]) if "detail" in value else " ".join(f"{k}={text(v)}" for k, v in value.items())
+        return text(value["detail"]) if "detail" in value else _pairs(value)
     return "" if value is None else str(value)
+
+
+def _pairs(fields: Mapping[str, object]) -> str:
+    return " ".join(f"{name}={text(value)}" for name, value in fields.items() if value is not None)
 
 
 class Output:

@@ -1,5 +1,6 @@
 """A server's settings as options, and the file that can give them."""
 
+import os
 from pathlib import Path
 
 import click
@@ -44,7 +45,7 @@ def read_config(context: click.Context, _: click.Parameter, path: Path | None) -
             raise InputError(f"{path}: {quoted(key)} is not a setting; they are {', '.join(map(str, options))}")
         values = [str(each) for each in (value if isinstance(value, list) and option.multiple else [value])]
         if isinstance(option.type, click.Path):
-            values = [str(path.parent / each) for each in values]
+            values = [str(path.parent / os.path.expanduser(each)) for each in values]  # noqa: PTH111 (Path raises for ~nobody)
         try:
             option.type_cast_value(context, values if option.multiple else values[0])
         except click.BadParameter as error:

@@ -2,7 +2,8 @@
 
 from datetime import datetime
 
-from tickgate.rules import Reason
+from tickgate.rules import InputError, Reason
+from tickgate.rules.errors import quoted
 from tickgate.v1 import admin_pb2
 from tickgate.wire.messages import from_message, from_timestamp, to_timestamp
 from tickgate.wire.orders import read_order
@@ -18,6 +19,8 @@ def decision_query(
     since: datetime | None,
     until: datetime | None,
 ) -> admin_pb2.SearchDecisionsRequest:
+    if reason not in WIRE_REASONS:
+        raise InputError(f"reason: {quoted(reason)} is not one of {', '.join(Reason)}")
     return admin_pb2.SearchDecisionsRequest(
         order_id=order_id,
         account=account,

@@ -48,7 +48,7 @@ def to_message(value: Struct, kind: type[M], **more: Any) -> M:
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
             except _UNSENDABLE:
-                raise InputError(f"{name}: {quoted(field)} cannot be sent") from None
+                raise InputError(f"{name}: {quoted(field)} {_fault(descriptor.fields_by_name[name], field)}") from None
         raise
 
 
@@ -73,6 +73,14 @@ def from_timestamp(time: Timestamp) -> datetime:
 
 def enum_prefix(field: FieldDescriptor) -> str:
     return _enum_names(field)[0].removesuffix("UNSPECIFIED")
+
+
+def _fault(field: FieldDescriptor, value: object) -> str:
+    if field.enum_type is not None:
+        prefix = enum_prefix(field)
+        choices = [name.removeprefix(prefix).lower() for number, name in _enum_names(field).items() if number]
+        return f"is not one of {', '.join(choices)}"
+    return "is not text" if field.type == field.TYPE_STRING and not isinstance(value, str) else "cannot be sent"
 
 
 def _enum_names(field: FieldDescriptor) -> dict[int, str]:

@@ -5,19 +5,15 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any, Generic, TypeVar
 
-import msgspec
 from msgspec import Struct
 
 from tickgate.rules.errors import RulebookError
+from tickgate.rules.tables import convert
 from tickgate.rules.terms import Term
 from tickgate.rules.times import FIRST_DAY, LAST_DAY
 from tickgate.rules.verdicts import Basis
 
-T = TypeVar("T")
 TermT = TypeVar("TermT", bound=Term, covariant=True)
-
-# msgspec speaks of JSON, and an operator writes TOML.
-_WORDS = {"`$.": "`", "Object missing": "the table lacks", "Object": "the table", "`object`": "a table", " | null": ""}
 
 
 class Amendment(Struct, frozen=True):
@@ -33,18 +29,6 @@ class Amendment(Struct, frozen=True):
         if isinstance(since, datetime) or not isinstance(since, date) or not FIRST_DAY <= since <= LAST_DAY:
             raise RulebookError(f"{self.place}: `from` must be a date in 2000-2060 with no quotes, like 2027-01-04")
         return since
-
-
-def convert(fields: object, kind: type[T], place: str) -> T:
-    try:
-        return msgspec.convert(fields, kind)
-    except msgspec.ValidationError as error:
-        cause = str(error)
-        for json_word, toml_word in _WORDS.items():
-            cause = cause.replace(json_word, toml_word)
-        if "Expected `time" in cause or "encoded time" in cause:
-            cause += " (write a Chicago time like 17:30:00)"
-        raise RulebookError(f"{place}: {cause}") from None
 
 
 class History(Generic[TermT]):
@@ -68,7 +52,9 @@ class History(Generic[TermT]):
                 merged["basis"] = fields.get("basis", Basis.OPERATOR)
             elif by_operator := by_operator - set(fields):
                 merged["basis"] = Basis.OPERATOR
-            versions[amendment.since] = convert(merged, kind, amendment.place)
+            # A mistyped name makes a new table, which then lacks its required keys.
+            place = amendment.place + (", which no chapter has" if amendment.by_operator and not versions else "")
+            versions[amendment.since] = convert(merged, kind, place)
             self._last[amendment.since] = amendment
         self.versions = tuple(versions.values())
         self._dates = list(versions)

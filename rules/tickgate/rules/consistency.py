@@ -7,9 +7,9 @@ from typing import NoReturn, cast
 from tickgate.rules.amendments import History
 from tickgate.rules.decimals import nanos
 from tickgate.rules.errors import InputError, RulebookError, quoted
-from tickgate.rules.orders import require_label
+from tickgate.rules.orders import require_exact_name
 from tickgate.rules.sources import Key, Sources
-from tickgate.rules.terms import Band, Cycle, Future, Limit, Term, Terms, Unit
+from tickgate.rules.terms import Band, Control, Cycle, Future, Limit, Term, Terms, Unit
 from tickgate.rules.verdicts import NEVER_SHADOWED
 
 MOST_STRIKES_IN_A_TIER = 50_000
@@ -101,6 +101,8 @@ def require_operator_settings(sources: Sources, products: Collection[str]) -> No
     for place, control in sources.controls:
         if control.product is not None and control.product not in products:
             raise RulebookError(f"{place}: `product` {quoted(control.product)} is not an option product")
+        if control == Control(account=control.account, product=control.product, since=control.since):
+            raise RulebookError(f"{place}: it sets no control")
         if control.account is not None:
             _require_name(place, "`account`", control.account)
             if control.account in sources.groups and control.account not in group_of:
@@ -118,6 +120,6 @@ def require_operator_settings(sources: Sources, products: Collection[str]) -> No
 
 def _require_name(place: str, key: str, text: str) -> None:
     try:
-        require_label(key, text)
+        require_exact_name(key, text)
     except InputError as error:
         raise RulebookError(f"{place}: {error}") from None

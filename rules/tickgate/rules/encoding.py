@@ -36,7 +36,7 @@ def decode(data: bytes) -> str:
 def read_toml(file: Traversable) -> dict[str, Any]:
     """Numbers with a point become exact decimals. The caller puts the file's name before an InputError."""
     try:
-        text = decode(file.read_bytes())
+        text = decode(file.read_bytes()).replace("\xa0", " ")  # text pasted from a document has no-break spaces
         # A file caught in the middle of being saved would otherwise undo all that it held.
         if not text.strip():
             raise InputError("it is empty; if that is meant, put a comment in it")

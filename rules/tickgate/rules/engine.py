@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from tickgate.rules.commands import Command, Receipt, Status
 from tickgate.rules.core import Core
-from tickgate.rules.errors import InputError
+from tickgate.rules.errors import InputError, quoted
 from tickgate.rules.expiry import ContractInfo
 from tickgate.rules.explain import Explanation
 from tickgate.rules.orders import ANYONE, Caller, Order, typed_fields
@@ -25,6 +25,8 @@ class Engine:
     """
 
     def __init__(self, rulebook: Rulebook | None = None, *, feed_timeout: timedelta | None = None) -> None:
+        if not isinstance(feed_timeout, timedelta | None):
+            raise InputError(f"feed_timeout: {quoted(feed_timeout)} is not a timedelta")
         self._core = Core(rulebook or load_rulebook(), State(), feed_timeout)
         self._outcomes: list[Outcome] = []
 

@@ -87,6 +87,13 @@ def require_label(field: str, text: str) -> None:
         )
 
 
+def require_exact_name(field: str, text: str) -> None:
+    """In a settings file, where a pattern would silently match nothing."""
+    require_label(field, text)
+    if "*" in text:
+        raise InputError(f"{field}: {quoted(text)} would not be read as a pattern; name each one, or leave the key out")
+
+
 def require_quantity(quantity: int) -> None:
     if type(quantity) is not int or not 0 < quantity <= MAX_QUANTITY:
         raise InputError(f"quantity: {quoted(quantity)} is not a whole number from 1 to {MAX_QUANTITY:,}")

@@ -11,11 +11,12 @@ from typing import Any, cast
 
 import msgspec
 
-from tickgate.rules.amendments import History, convert
+from tickgate.rules.amendments import History
 from tickgate.rules.calendar import Calendar, holiday_names
 from tickgate.rules.consistency import require_consistent, require_operator_settings
 from tickgate.rules.errors import InputError, RulebookError, quoted
 from tickgate.rules.sources import Key, Sources
+from tickgate.rules.tables import convert
 from tickgate.rules.terms import Day, Future, Hours, Limit, Term, Terms
 from tickgate.rules.times import FIRST_DAY, LAST_DAY
 

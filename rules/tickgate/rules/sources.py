@@ -7,10 +7,12 @@ from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
-from tickgate.rules.amendments import Amendment, convert
+from tickgate.rules.amendments import Amendment
 from tickgate.rules.encoding import read_toml
 from tickgate.rules.errors import InputError, RulebookError, quoted
 from tickgate.rules.instruments import PRODUCT_CODE
+from tickgate.rules.spelling import respelt
+from tickgate.rules.tables import convert
 from tickgate.rules.terms import (
     Assignment,
     Band,
@@ -92,8 +94,8 @@ class Sources:
 
     def _read(self, name: str, source: Traversable, *, by_operator: bool) -> None:
         try:
-            document = read_toml(source)
-        except InputError as error:
+            document = respelt(read_toml(source)) if by_operator else read_toml(source)
+        except (InputError, RecursionError) as error:
             raise RulebookError(f"{name}: {error}") from None
         file = convert(document, _File, name)
         for key, kind, tables in _parameters(name, file):
@@ -124,7 +126,7 @@ def _table(value: object, place: str) -> dict[str, Any]:
 def _parameters(name: str, file: _File) -> Iterator[tuple[Key, type[Term], object]]:
     for code in (*file.futures, *file.products):
         if not PRODUCT_CODE.fullmatch(code):
-            raise RulebookError(f"{name}: {quoted(code)} is not a product code: up to 8 capitals and digits")
+            raise RulebookError(f"{name}: {quoted(code)} is not a product code: up to 8 letters and digits")
     for code, tables in file.futures.items():
         yield ("futures", code), Future, tables
     for limit, tables in file.limits.items():

@@ -11,10 +11,10 @@ import grpc
 from msgspec import Meta, Struct
 
 from tickgate.rules import Caller, InputError
-from tickgate.rules.amendments import convert
 from tickgate.rules.encoding import read_toml
 from tickgate.rules.errors import field, quoted
-from tickgate.rules.orders import require_label
+from tickgate.rules.orders import require_exact_name, require_label
+from tickgate.rules.tables import convert
 from tickgate.rules.terms import Table
 from tickgate.wire.bounds import GATEWAY_KEY
 
@@ -120,6 +120,8 @@ class Callers(Struct, frozen=True):
 
     def _add(self, name: str, table: _CallerTable) -> None:
         require_label("name", name)
+        for account in table.accounts or ():
+            require_exact_name("accounts", account)
         token = table.token_sha256 and table.token_sha256.lower()
         if token is not None and not re.fullmatch("[0-9a-f]{64}", token):
             raise InputError("`token_sha256` must be the token's SHA-256 as 64 hexadecimal digits")
@@ -144,5 +146,13 @@ def identify(callers: Callers | None, metadata: Mapping[str, object], common_nam
     else:
         identity = callers.by_certificate.get(common_names[0].decode(errors="replace")) if common_names else None
     if identity is None:
-        raise Refusal(grpc.StatusCode.UNAUTHENTICATED, "send a bearer token or a client certificate that is known here")
+        raise Refusal(grpc.StatusCode.UNAUTHENTICATED, _unknown(metadata, common_names))
     return identity
+
+
+def _unknown(metadata: Mapping[str, object], common_names: Sequence[bytes]) -> str:
+    if "authorization" in metadata:
+        return "the bearer token is not known here"
+    if common_names:
+        return f"no caller has the certificate {quoted(common_names[0].decode(errors='replace'))}"
+    return "send a bearer token, or a client certificate if the server runs with --client-ca"

@@ -10,7 +10,7 @@ import logging
 import re
 from collections.abc import Awaitable, Callable, Collection, Sized
 from functools import partial
-from time import perf_counter
+from time import monotonic, perf_counter
 from typing import Any
 
 import grpc
@@ -34,6 +34,7 @@ Shape = Callable[[Handler, Any, Context, Identity, Lane], Awaitable[bytes | None
 
 # Any gateway may ask these, and an answer can hold the event loop for long.
 _QUESTIONS = ("Explain", "GetContract", "ListStrikes", "GetStatus")
+_DENIALS = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED)
 _STATUSES: list[tuple[type[Exception], grpc.StatusCode]] = [
     (RulebookError, grpc.StatusCode.FAILED_PRECONDITION),
     (InputError, grpc.StatusCode.INVALID_ARGUMENT),
@@ -51,6 +52,7 @@ class Calls:
         self._callers = callers
         self._lanes = lanes
         self._counters = counters
+        self._quiet_until = 0.0
 
     def handlers(
         self, descriptor: Any, service: object, *, raw: Collection[str] = (), name: str = ""
@@ -89,6 +91,9 @@ class Calls:
         except Exception as error:
             refusal = _as_refusal(path, error)
         self._counters.refused_calls[refusal.code.name] += 1
+        if refusal.code in _DENIALS and monotonic() >= self._quiet_until:
+            self._quiet_until = monotonic() + 1  # so that a flood of them cannot fill the disk
+            log.warning("a caller was refused", extra={"peer": context.peer(), "method": path, "cause": str(refusal)})
         return await context.abort(refusal.code, str(refusal)[:2000])
 
     def _identify(self, context: Context) -> Identity:

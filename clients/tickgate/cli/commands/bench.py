@@ -5,7 +5,7 @@ import sys
 import click
 
 from tickgate.cli.bench.rounds import BATCH, measure
-from tickgate.cli.options import asynchronous, format_option
+from tickgate.cli.options import Between, asynchronous, format_option
 from tickgate.cli.output import Output
 
 _MEANINGS = {
@@ -21,7 +21,7 @@ _MEANINGS = {
 
 @click.command()
 @click.option("--rounds", type=click.IntRange(1, 100), default=7, help="Default: 7.")
-@click.option("--seconds", type=click.FloatRange(0.01, 10), default=0.5, help="Of each load in a round. Default: 0.5.")
+@click.option("--seconds", type=Between(0.01, 10), default=0.5, help="Of each load in a round. Default: 0.5.")
 @click.option(
     "--orders", type=click.IntRange(BATCH, 2_000_000), default=128_000, help="Different ones. Default: 128,000."
 )

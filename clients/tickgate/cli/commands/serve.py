@@ -8,7 +8,7 @@ from typing import Any, get_args
 import click
 
 from tickgate.cli.failures import UNUSABLE
-from tickgate.cli.options import DIRECTORY, FILE, TIME, overlay_option, setting
+from tickgate.cli.options import DIRECTORY, FILE, TIME, Between, overlay_option, setting
 from tickgate.cli.settings import nats_options, read_config
 from tickgate.server import logs, process
 from tickgate.server.config import DEFAULT_DATA, Config, LogMode
@@ -16,8 +16,8 @@ from tickgate.server.config import DEFAULT_DATA, Config, LogMode
 _DEFAULT = Config()
 
 
-def _positive(most: float) -> click.FloatRange:
-    return click.FloatRange(0, most, min_open=True)
+def _positive(most: float) -> Between:
+    return Between(0, most, min_open=True)
 
 
 @click.command()
@@ -43,7 +43,7 @@ def _positive(most: float) -> click.FloatRange:
 @setting("--insecure", is_flag=True, help="Listen beyond loopback without TLS and access control.")
 @setting(
     "--decision-log",
-    type=click.Choice(get_args(LogMode)),
+    type=click.Choice(get_args(LogMode), case_sensitive=False),
     help="durable makes replies wait for the disk. Default: buffered.",
 )
 @setting("--decision-log-days", type=_positive(36_500), metavar="DAYS", help=f"Default: {_DEFAULT.decision_log_days}.")
@@ -59,11 +59,16 @@ def _positive(most: float) -> click.FloatRange:
     metavar="COUNT",
     help=f"Each caller's pace. Default: {_DEFAULT.messages_per_second}.",
 )
+@setting("--shutdown-grace", type=Between(0, 3600), metavar="SECONDS", help="For open calls to end. Default: 1.")
 @setting(
-    "--shutdown-grace", type=click.FloatRange(0, 3600), metavar="SECONDS", help="For open calls to end. Default: 1."
+    "--log-format", type=click.Choice(["text", "json"], case_sensitive=False), default="text", help="Default: text."
 )
-@setting("--log-format", type=click.Choice(["text", "json"]), default="text", help="Default: text.")
-@setting("--log-level", type=click.Choice(["debug", "info", "warning", "error"]), default="info", help="Default: info.")
+@setting(
+    "--log-level",
+    type=click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),
+    default="info",
+    help="Default: info.",
+)
 def serve(log_format: str, log_level: str, **options: Any) -> None:
     """Run the server, until SIGTERM.
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from tickgate.cli.options import Target, asynchronous, overlay_option, server_options
+from tickgate.cli.options import Between, Target, asynchronous, overlay_option, server_options
 from tickgate.cli.simulation.driver import Simulation
 from tickgate.rules import InputError, load_rulebook
 from tickgate.rules.times import spoken
@@ -17,7 +17,7 @@ from tickgate.rules.times import spoken
 @click.command()
 @click.option(
     "--duration",
-    type=click.FloatRange(0, 10**9),
+    type=Between(0, 10**9),
     metavar="SECONDS",
     help="Real seconds to run for. Default: until Ctrl-C or SIGTERM.",
 )

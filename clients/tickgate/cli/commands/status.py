@@ -28,7 +28,7 @@ async def status(target: Target, style: str) -> int:
     """
     async with target.client() as client:
         found = await client.status()
-    if style == "jsonl":
+    if style != "table":
         row = asdict(found.stamp) | {name: value for name, value in asdict(found).items() if name != "stamp"}
         with Output(style, list(row)) as output:
             output.write(row)
