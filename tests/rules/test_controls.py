@@ -164,3 +164,11 @@ def test_a_check_in_shadow_mode_hides_no_later_one():
     desk = Desk.trading("settings.shadow = ['tick']\n[[controls]]\nmax_quantity = 5")
     verdict = desk.check(BOND, "0.02", quantity=6)
     assert (verdict.reason, [found.reason for found in verdict.shadowed]) == ("ORDER_SIZE", ["OFF_TICK"])
+
+
+@pytest.mark.parametrize("kinds", [("settle", "reference"), ("reference", "settle")])
+def test_of_a_settlement_and_a_reference_at_one_time_the_reference_centres_the_collar(kinds):
+    desk = Desk.listing(BOND, "[[controls]]\ncollar_ticks = 0")
+    for kind in kinds:
+        desk.publish(kind, BOND, "1" if kind == "settle" else "2")
+    assert [premium for premium in "12" if desk.check(BOND, premium)] == ["2"]

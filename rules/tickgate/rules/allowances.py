@@ -17,11 +17,15 @@ _MOST_ACCOUNTS = 30_000
 
 
 class Allowance(Struct, frozen=True, gc=False):
-    """No order up to `headroom` can reach a position level. Up to `room`, nothing about the account can object."""
+    """No order up to `headroom` can reach a position level.
+
+    Up to `room`, only the controls that look at more than the quantity can object. `watched` says if there are any.
+    """
 
     controls: Controls
     headroom: int
     room: int
+    watched: bool
 
 
 class Allowances:
@@ -68,6 +72,7 @@ class Allowances:
     def _work_out(self, account: str, contract: ContractGate) -> Allowance:
         controls = self._controls.of(account, contract.product, contract.trade_date)
         headroom, largest = self.limits(contract).room(account), controls.merged.max_quantity
-        if controls.needs_every_order or (Scope.ACCOUNT, account) in self._kills:
+        if (Scope.ACCOUNT, account) in self._kills:
             largest = 0
-        return Allowance(controls, headroom, min(headroom, MAX_QUANTITY if largest is None else largest))
+        room = min(headroom, MAX_QUANTITY if largest is None else largest)
+        return Allowance(controls, headroom, room, controls.needs_every_order)

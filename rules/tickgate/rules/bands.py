@@ -1,14 +1,14 @@
 """Bands around a settlement: the chapter's premium limit (27A04) and the operator's price collar."""
 
 from datetime import date
-from fractions import Fraction
 
 from msgspec import Struct
 
+from tickgate.rules.decimals import NANO
 from tickgate.rules.instruments import product_of
 from tickgate.rules.market import Market, when
 from tickgate.rules.premium import Grid, Quote
-from tickgate.rules.terms import Control, Term
+from tickgate.rules.terms import Term
 from tickgate.rules.times import chicago_date
 from tickgate.rules.verdicts import Check, Finding, Reason
 
@@ -60,21 +60,26 @@ def premium_limit(
     return lacking(Reason.NO_MARKET_DATA, f"{series} has no settlement for {needed} to set its premium limit")
 
 
-def collar_objection(
-    market: Market, series: str, premium: str, quote: Quote, grid: Grid, control: Control
-) -> Finding | None:
-    """The collar is centred on the newer of the last settlement and a published reference."""
-    if control.collar_ticks is None and control.collar_percent is None:
-        return None
-    known = [event for event in (market.references.get(series), *market.settlements(series)[-1:]) if event]
-    if not known:
-        detail = f"{series} has no settlement or reference to centre the price collar on"
-        return Finding(Check.PRICE_COLLAR, Reason.NO_MARKET_DATA, detail)
-    if quote.amount is None:
-        return Finding(Check.PRICE_COLLAR, Reason.PRICE_COLLAR, "a volatility cannot be held to the price collar")
-    centre = grid.amount(max(known, key=when).value)
-    width = max((control.collar_ticks or 0) * grid.tick, centre * Fraction(control.collar_percent or 0) // 100)
-    if -width <= quote.amount - centre <= width:
-        return None
-    detail = f"premium {premium.strip()} is more than {grid.spell(width)} from the reference of {grid.spell(centre)}"
-    return Finding(Check.PRICE_COLLAR, Reason.PRICE_COLLAR, detail)
+class Collar(Struct, frozen=True):
+    """The wider of some ticks and a share of the centre. `percent` is in billionths of one percent."""
+
+    ticks: int
+    percent: int
+
+    def objection(self, market: Market, series: str, premium: str, quote: Quote, grid: Grid) -> Finding | None:
+        """It is centred on the newer of the last settlement and a published reference."""
+        latest, settlements = market.references.get(series), market.settlements(series)
+        if settlements and (latest is None or when(settlements[-1]) > when(latest)):
+            latest = settlements[-1]
+        if latest is None:
+            detail = f"{series} has no settlement or reference to centre the price collar on"
+            return Finding(Check.PRICE_COLLAR, Reason.NO_MARKET_DATA, detail)
+        if quote.amount is None:
+            return Finding(Check.PRICE_COLLAR, Reason.PRICE_COLLAR, "a volatility cannot be held to the price collar")
+        centre = grid.amount(latest.value)
+        width = max(self.ticks * grid.tick, centre * self.percent // (100 * NANO))
+        if -width <= quote.amount - centre <= width:
+            return None
+        spell = grid.spell
+        detail = f"premium {premium.strip()} is more than {spell(width)} from the reference of {spell(centre)}"
+        return Finding(Check.PRICE_COLLAR, Reason.PRICE_COLLAR, detail)

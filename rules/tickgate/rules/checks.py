@@ -6,10 +6,9 @@ from datetime import datetime, timedelta
 from msgspec import Struct
 
 from tickgate.rules.allowances import Allowance, Allowances, Kills
-from tickgate.rules.bands import collar_objection
 from tickgate.rules.catalogue import Catalogue
 from tickgate.rules.commands import Scope
-from tickgate.rules.controls import Controls, OrderRates, killed, size_objections
+from tickgate.rules.controls import Controls, OrderRates, killed, size_objection, value_objection
 from tickgate.rules.errors import InputError, quoted
 from tickgate.rules.gates import Gate, Gates
 from tickgate.rules.instruments import LONGEST_NAME
@@ -44,7 +43,7 @@ class Checker:
         rates: OrderRates,
         feed_timeout: timedelta | None,
     ) -> None:
-        self._catalogue = catalogue
+        self._market = catalogue.market
         self._gates = gates
         self.allowances = allowances
         self._kills = kills
@@ -74,6 +73,7 @@ class Checker:
                     and side in SIGN
                     and len(order_id) <= LONGEST_NAME
                     and (permitted is None or account in permitted)
+                    and (not allowance.watched or self._admit(order, gate, quote, allowance.controls, at))
                 ):
                     judgements.append(quote)
                     continue
@@ -93,7 +93,7 @@ class Checker:
     def feed_objection(self, at: datetime) -> Finding | None:
         if self.feed_timeout is None:
             return None
-        heartbeat = self._catalogue.market.heartbeats.get("")
+        heartbeat = self._market.heartbeats.get("")
         if heartbeat is None:
             return Finding(Check.FEED, Reason.NO_MARKET_DATA, "a feed heartbeat is required, and none has come")
         if at - when(heartbeat) <= self.feed_timeout:
@@ -113,6 +113,14 @@ class Checker:
         if lapse := self.feed_objection(at):
             general.append(lapse)
         return general
+
+    def _admit(self, order: OrderFields, gate: Gate, quote: Quote, controls: Controls, at: datetime) -> bool:
+        """If no control objects, the order is counted toward its rate."""
+        if self._control_objections(order, gate, quote, controls, at):
+            return False
+        if quote.verdict.accepted:
+            self._rates.count(order[4], controls, at)
+        return True
 
     def _check_in_full(self, order: OrderFields, at: datetime, caller: Caller, general: list[Finding]) -> Judgement:
         found = self._examine(order, at, caller, general)
@@ -149,7 +157,7 @@ class Checker:
             return Examination([Finding(Check.PERMISSION, Reason.NOT_PERMITTED, detail)], [], gate, quote)
         if gate.limit is not None and (breach := gate.limit.objection(premium, quote)):
             found.findings.append(breach)
-        if quantity > allowance.room:
+        if quantity > allowance.room or allowance.watched:
             self._examine_account(order, gate, quote, allowance, at, found)
         return found
 
@@ -162,19 +170,31 @@ class Checker:
     def _examine_account(
         self, order: OrderFields, gate: Gate, quote: Quote, allowance: Allowance, at: datetime, found: Examination
     ) -> None:
-        _, side, quantity, premium, account, _ = order
-        contract, control = gate.contract, allowance.controls.merged
+        _, side, quantity, _, account, _ = order
         if self._kills and (switch := self._kills.get((Scope.ACCOUNT, account))):
             found.findings.append(killed(switch))
-        if breach := collar_objection(self._catalogue.market, gate.name, premium, quote, contract.grid, control):
-            found.findings.append(breach)
-        found.findings += size_objections(quantity, quote, control)
+        largest = allowance.controls.merged.max_quantity
+        if largest is not None and (excess := size_objection(quantity, largest)):
+            found.findings.append(excess)
+        found.findings += self._control_objections(order, gate, quote, allowance.controls, at)
         if quantity > allowance.headroom:
-            limits = self.allowances.limits(contract)
-            for result in limits.judge(account, gate.name, contract.future, SIGN[side] * quantity):
+            limits = self.allowances.limits(gate.contract)
+            for result in limits.judge(account, gate.name, gate.contract.future, SIGN[side] * quantity):
                 if isinstance(result, Finding):
                     found.findings.append(result)
                 else:
                     found.warnings.append(result)
-        if excess := self._rates.objection(account, allowance.controls, at):
-            found.findings.append(excess)
+
+    def _control_objections(
+        self, order: OrderFields, gate: Gate, quote: Quote, controls: Controls, at: datetime
+    ) -> list[Finding]:
+        """Those of the controls that look at more than the quantity."""
+        _, _, quantity, premium, account, _ = order
+        collar, most, findings = controls.collar, controls.max_amount, []
+        if collar and (breach := collar.objection(self._market, gate.name, premium, quote, gate.contract.grid)):
+            findings.append(breach)
+        if most is not None and (breach := value_objection(quantity, quote, most)):
+            findings.append(breach)
+        if breach := self._rates.objection(account, controls, at):
+            findings.append(breach)
+        return findings

@@ -1,13 +1,15 @@
 """The controls that an operator sets for each account and product. Each is off until it is set."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import asdict
 
+from tickgate.rules.bands import Collar
 from tickgate.rules.commands import KillSwitch
 from tickgate.rules.decimals import NANO, nanos
 from tickgate.rules.errors import quoted
@@ -19,18 +21,26 @@ from tickgate.rules.verdicts import Check, Finding, Reason
 SECOND = timedelta(seconds=1)
 
 
-class Controls(Struct, frozen=True):
+class Controls(Struct, frozen=True, dict=True):
     """What applies to one account in one product. A rate that names no product spans them all."""
 
     merged: Control
     rate_product: str | None
 
-    @property
+    @cached_property
     def needs_every_order(self) -> bool:
         """True if any control looks at more than the quantity."""
         merged = self.merged
-        settings = merged.max_value_usd, merged.collar_ticks, merged.collar_percent, merged.orders_per_second
-        return any(setting is not None for setting in settings)
+        return any(each is not None for each in (self.collar, merged.max_value_usd, merged.orders_per_second))
+
+    @cached_property
+    def collar(self) -> Collar | None:
+        ticks, percent = self.merged.collar_ticks, self.merged.collar_percent
+        return None if ticks is None and percent is None else Collar(ticks or 0, nanos(percent or "0"))
+
+    @cached_property
+    def max_amount(self) -> int | None:
+        return None if self.merged.max_value_usd is None else nanos(self.merged.max_value_usd) * NANO
 
 
 class ControlBook:
@@ -62,18 +72,20 @@ class ControlBook:
         return Controls(Control(**fields), rate_product)
 
 
-def size_objections(quantity: int, quote: Quote, control: Control) -> Iterator[Finding]:
-    if control.max_quantity is not None and quantity > control.max_quantity:
-        detail = f"quantity {quantity:,} is above the largest order of {control.max_quantity:,}"
-        yield Finding(Check.ORDER_SIZE, Reason.ORDER_SIZE, detail)
-    if control.max_value_usd is not None:
-        most = nanos(control.max_value_usd) * NANO
-        if quote.amount is None:
-            detail = f"a volatility has no value to hold to the largest of {usd(most)}"
-            yield Finding(Check.ORDER_VALUE, Reason.ORDER_VALUE, detail)
-        elif quote.amount * quantity > most:
-            detail = f"the order's premium of {usd(quote.amount * quantity)} is above the largest of {usd(most)}"
-            yield Finding(Check.ORDER_VALUE, Reason.ORDER_VALUE, detail)
+def size_objection(quantity: int, most: int) -> Finding | None:
+    if quantity <= most:
+        return None
+    return Finding(Check.ORDER_SIZE, Reason.ORDER_SIZE, f"quantity {quantity:,} is above the largest order of {most:,}")
+
+
+def value_objection(quantity: int, quote: Quote, most: int) -> Finding | None:
+    if quote.amount is None:
+        detail = f"a volatility has no value to hold to the largest of {usd(most)}"
+    elif quote.amount * quantity > most:
+        detail = f"the order's premium of {usd(quote.amount * quantity)} is above the largest of {usd(most)}"
+    else:
+        return None
+    return Finding(Check.ORDER_VALUE, Reason.ORDER_VALUE, detail)
 
 
 def killed(switch: KillSwitch) -> Finding:
@@ -91,7 +103,7 @@ class OrderRates:
     """The orders accepted in the last second. Rejections do not count, so an account recovers at once."""
 
     def __init__(self) -> None:
-        self._recent: dict[tuple[str, str | None], deque[datetime]] = {}
+        self._recent: dict[tuple[str, str | None], deque[datetime]] = defaultdict(deque)
         self._swept = LONG_AGO
 
     def objection(self, account: str, controls: Controls, at: datetime) -> Finding | None:
@@ -109,9 +121,13 @@ class OrderRates:
         if most is None:
             return
         if not _within_a_second(self._swept, at):
-            self._recent = {key: each for key, each in self._recent.items() if each and _within_a_second(each[-1], at)}
-            self._swept = at
-        recent = self._recent.setdefault((account, controls.rate_product), deque())
+            self._sweep(at)
+        recent = self._recent[account, controls.rate_product]
         recent.append(at)
         while len(recent) > most:
             recent.popleft()
+
+    def _sweep(self, at: datetime) -> None:
+        self._swept = at
+        for key in [key for key, recent in self._recent.items() if not (recent and _within_a_second(recent[-1], at))]:
+            del self._recent[key]

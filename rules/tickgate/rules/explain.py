@@ -6,10 +6,11 @@ from enum import StrEnum
 from msgspec import Struct
 
 from tickgate.rules.checks import Checker, Examination
+from tickgate.rules.controls import Controls
 from tickgate.rules.gates import Gate
 from tickgate.rules.premium import usd
 from tickgate.rules.strikes import Strikes
-from tickgate.rules.terms import Control, Term
+from tickgate.rules.terms import Term
 from tickgate.rules.times import spoken
 from tickgate.rules.verdicts import Basis, Check, Verdict
 
@@ -42,7 +43,7 @@ def explain(found: Examination, checker: Checker, strikes: Strikes) -> Explanati
         otherwise = Result.NOT_SET
         for check, detail, term in _rule_passes(found, found.gate, checker, strikes):
             passes[check] = CheckResult(check, Result.PASSED, detail, term.rule, term.basis)
-        for check, detail in _operator_passes(found.controls.merged, checker):
+        for check, detail in _operator_passes(found.controls, checker):
             passes[check] = CheckResult(check, Result.PASSED, detail)
     results = []
     for check in Check:
@@ -78,12 +79,13 @@ def _rule_passes(
         yield Check.POSITION_LIMIT, "; ".join(each.detail for each in found.warnings) or "within the limits", limit
 
 
-def _operator_passes(control: Control, checker: Checker) -> Iterator[tuple[Check, str]]:
+def _operator_passes(controls: Controls, checker: Checker) -> Iterator[tuple[Check, str]]:
+    control = controls.merged
     yield Check.PERMISSION, "the caller may use the account"
     yield Check.KILL_SWITCH, "off"
     if checker.feed_timeout is not None:
         yield Check.FEED, "the heartbeat is fresh"
-    if control.collar_ticks is not None or control.collar_percent is not None:
+    if controls.collar is not None:
         yield Check.PRICE_COLLAR, "within the collar"
     if control.max_quantity is not None:
         yield Check.ORDER_SIZE, f"at most {control.max_quantity:,} contracts"
