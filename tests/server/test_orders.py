@@ -193,3 +193,10 @@ async def test_an_alias_names_a_series(raw, client):
         "ACCEPT",
         "UNKNOWN_SERIES",
     ]
+
+
+async def test_batches_that_are_sent_without_waiting_are_all_answered_in_order(raw):
+    sizes = [200, 1, 1024, 1024, 3, 200]  # the server reads ahead after a large one
+    sent = [batch(*[order()] * size, batch_id=number) for number, size in enumerate(sizes, 1)]
+    replies = [reply async for reply in raw.orders.CheckStream(iter(sent))]
+    assert [(reply.batch_id, len(reply.verdicts)) for reply in replies] == list(enumerate(sizes, 1))

@@ -1,7 +1,7 @@
 """What every call goes through: identity, role, bounds, pacing, parsing, and errors turned into statuses.
 
 A service is a class with one method for each call, named in snake case, that takes a request and an identity.
-On a two-way stream the method answers one message at a time, and only the next is read while that reply is sent: a
+On a two-way stream the method answers one message at a time, and at most the next is read while that reply is sent: a
 caller that does not read is held back by flow control, and nothing queues up here.
 """
 
@@ -34,6 +34,7 @@ Shape = Callable[[Handler, Any, Context, Identity, Lane], Awaitable[bytes | None
 
 # Any gateway may ask these, and an answer can hold the event loop for long.
 _QUESTIONS = ("Explain", "GetContract", "ListStrikes", "GetStatus")
+_BUSY_CALLER = 2048  # the bytes of a message whose sender has likely sent the next
 _DENIALS = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED)
 _STATUSES: list[tuple[type[Exception], grpc.StatusCode]] = [
     (RulebookError, grpc.StatusCode.FAILED_PRECONDITION),
@@ -149,12 +150,22 @@ async def _send_many(handler: Handler, request: bytes, context: Context, identit
 
 async def _converse(handler: Handler, _: object, context: Context, identity: Identity, lane: Lane) -> None:
     await context.send_initial_metadata([(ADMITTED_KEY, "true")])
+    request = await context.read()
+    while isinstance(request, bytes):
+        await lane.admit()
+        reply = _bytes(await handler(request, identity, lane))
+        if len(request) >= _BUSY_CALLER:
+            request = await _write_and_read(context, reply)
+        else:
+            await context.write(reply)
+            request = await context.read()
+
+
+async def _write_and_read(context: Context, reply: bytes) -> bytes:
+    """One turn of the event loop ends both. It delays the reply a little, so it pays only if a request is waiting."""
     reading = asyncio.create_task(context.read())
     try:
-        while isinstance(request := await reading, bytes):
-            await lane.admit()
-            reply = await handler(request, identity, lane)
-            reading = asyncio.create_task(context.read())  # one turn of the event loop then ends both
-            await context.write(_bytes(reply))
+        await context.write(reply)
+        return await reading
     finally:
         reading.cancel()
