@@ -18,7 +18,8 @@ log = logging.getLogger(__name__)
 def serve(config: Config) -> bool:
     """Serve until SIGTERM or SIGINT. False if it had to stop for a fault of its own."""
     # An order gives up the interpreter several times on its way, and each time waits this long behind a busy thread.
-    sys.setswitchinterval(0.0005)
+    # Any shorter, and the journal's thread interrupts orders so often that a busy feed costs a third of them.
+    sys.setswitchinterval(0.001)
     return asyncio.run(_serve(config))
 
 
