@@ -252,14 +252,22 @@ async def test_a_confined_caller_sees_and_changes_only_its_own_accounts(caller):
         await customer.draw(1)
 
 
-async def test_holding_exercise_lets_a_restored_book_be_brought_up_to_date_first(start):
-    async with start(when("01-22 15:00")) as server, Client(server.address) as client:
-        assert await client.submit(*holdings(CALL, L=5, S=-5), settlement("01-22"))
-    async with start(when("01-22 19:30"), hold_exercise=True) as server, Client(server.address) as client:
-        await server.ledger.advance(when("01-22 19:31"))
-        assert await client.submit(*holdings(CALL, L=8, S=-8))
-        assert await everything(client) == []
-        assert [hold.needs for hold in (await client.status()).holds] == ["a start without --hold-exercise"]
-    async with start(when("01-22 19:40")) as server, Client(server.address) as client:
+async def test_a_restored_book_catches_up_a_day_at_a_time(start):
+    weekly, today = "OZB 2027-01-27 C 115", when("01-28 10:00")
+    async with start(when("01-20 15:00")) as server, Client(server.address) as client:
+        assert await client.submit(*holdings(PUT, L=10, S=-10), Notice("n", "exercise", "L", PUT, 10))
+    for day, commands, so_far in [
+        ("01-20", [settlement("01-20")], []),
+        ("01-25", [Fill("f1", "L", PUT, "sell", 10, "1"), *holdings(weekly, L=3, S=-3)], [PUT]),
+        ("01-27", [settlement("01-27")], [PUT]),
+    ]:
+        async with start(today, hold_exercise=when(f"{day} 18:00")) as server, Client(server.address) as client:
+            assert await client.submit(*commands)
+            await server.ledger.advance(today)
+            assert [each.series for each in await everything(client) if each.kind == "EXERCISED"] == so_far
+            holds = (await client.status()).holds
+    assert [(each.contract, each.needs) for each in holds] == [("OZB 2027-01-27", "a later --hold-exercise, or none")]
+    async with start(today) as server, Client(server.address) as client:
         await server.ledger.catch_up()
-        assert [(each.kind, each.quantity) for each in await everything(client)] == [("EXERCISED", 8), ("ASSIGNED", 8)]
+        exercised = [(each.series, each.quantity) for each in await everything(client) if each.kind == "EXERCISED"]
+        assert exercised == [(PUT, 10), (weekly, 3)]

@@ -212,6 +212,6 @@ async def test_whatif_leaves_out_verdicts_on_states_that_a_restore_has_lost(star
     shutil.copytree(data / "decisions", restored / "decisions")
     for _ in ("while its state number is unused", "once another entry has it"):
         done = command("whatif", "--data", restored)
-        assert done.exit_code == 0 and "0 of 1 verdicts" in done.stderr and "1 more were left out" in done.stderr
+        assert done.exit_code == 1 and "0 of 1 verdicts" in done.stderr and "1 more were left out" in done.stderr
         async with start(NOW + 60 * SECOND, data=restored) as server, Client(server.address) as client:
             assert await client.submit(RESUME)

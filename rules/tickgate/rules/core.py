@@ -23,6 +23,7 @@ from tickgate.rules.records import Change, Record
 from tickgate.rules.rulebook import Rulebook
 from tickgate.rules.state import State
 from tickgate.rules.strikes import StrikeList, Strikes
+from tickgate.rules.times import NEVER
 from tickgate.rules.verdicts import invalid
 
 
@@ -56,8 +57,9 @@ class Core:
         """The same state under another rulebook. Use only one of the two from then on."""
         return Core(rulebook, self.state, self.checker.feed_timeout, self._rates)
 
-    def draft(self, commands: Sequence[Command], at: datetime, aliases: dict[str, str] | None = None) -> Draft:
-        return Draft(self._catalogue, self.state, commands, at, {} if aliases is None else aliases)
+    def draft(self, commands: Sequence[Command], at: datetime, hold_from: datetime = NEVER) -> Draft:
+        """A contract whose expiry is after `hold_from` has not been processed, whatever the time."""
+        return Draft(self._catalogue, self.state, commands, at, hold_from)
 
     def apply(self, change: Change) -> list[Record]:
         """Returns the records that something newer supersedes."""

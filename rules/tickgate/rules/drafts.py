@@ -39,14 +39,15 @@ class Draft:
         state: State,
         commands: Sequence[Command],
         at: datetime,
-        aliases: dict[str, str],
+        hold_from: datetime,
     ) -> None:
         if len(commands) > 1 and any(isinstance(command, Notice) for command in commands):
             raise ValueError("a notice must be drafted alone")
         self._catalogue = catalogue
         self._state = state
         self._at = at
-        self._aliases = aliases
+        self._processed_to = min(at, hold_from)
+        self._aliases: dict[str, str] = {}
         self._records: list[Record] = []
         self._outcomes: list[Outcome] = []
         self._fills: dict[tuple[str, str], FillSeen] = {}
@@ -193,7 +194,8 @@ class Draft:
         dates = deadlines(self._catalogue.rulebook, contract)
         longs_only = dates.is_member and position > 0
         ended = dates.processing(dates.expiry_day if longs_only else dates.closing_day)
-        if self._at >= ended and not (positions.held_long(contract) if longs_only else contract in positions.open):
+        is_held = positions.held_long(contract) if longs_only else contract in positions.open
+        if self._processed_to >= ended and not is_held:
             raise InputError(f"instrument: {contract} expired {spoken(ended)}")
 
 

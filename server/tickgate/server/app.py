@@ -13,6 +13,7 @@ from prometheus_client import start_http_server
 
 from tickgate.rules import InputError, load_rulebook
 from tickgate.rules.core import Core
+from tickgate.rules.times import NEVER
 from tickgate.server import directory, listening
 from tickgate.server.access import Callers
 from tickgate.server.calls import Calls
@@ -111,7 +112,7 @@ async def _open_ledger(
     clock.resume(state.time)
     feed_timeout = None if config.feed_timeout is None else timedelta(seconds=config.feed_timeout)
     ledger = Ledger(Core(rulebook, state, feed_timeout), sequence, journal, clock, counters)
-    ledger.holds_exercise = config.hold_exercise
+    ledger.hold_from = config.hold_exercise or NEVER
     start_chore(stack, journal.run, broken)  # it outlasts the ledger, whose last commands need it
     if durable:
         stack.push_async_callback(Snapshots(ledger).save_last)

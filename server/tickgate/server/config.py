@@ -37,7 +37,7 @@ class Config(Struct, frozen=True, kw_only=True):
     clock: datetime | None = None
     clock_speed: float = 1
     feed_timeout: float | None = None
-    hold_exercise: bool = False
+    hold_exercise: datetime | None = None
     tls_cert: Path | None = None
     tls_key: Path | None = None
     client_ca: Path | None = None

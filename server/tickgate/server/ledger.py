@@ -14,6 +14,7 @@ from tickgate.rules import Event, KillSwitch, Notice, Receipt, Rulebook
 from tickgate.rules.commands import Command
 from tickgate.rules.core import Core
 from tickgate.rules.records import Change, Record
+from tickgate.rules.times import NEVER
 from tickgate.server.clock import Clock, ReplayClock
 from tickgate.server.counters import Counters
 from tickgate.server.gaps import Gaps
@@ -35,7 +36,7 @@ class Ledger:
         self.core = core
         self.journal = journal
         self.clock = clock
-        self.holds_exercise = False  # while the books of a restored journal are brought up to date
+        self.hold_from = NEVER  # processing that falls due after this waits, while a restored book catches up
         self.sequence = sequence
         self.stamp = Stamp(sequence, core.rulebook.version, clock.simulated)
         self.since_snapshot = sequence - journal.snapshot_sequence  # roughly, in records and outcomes
@@ -69,17 +70,17 @@ class Ledger:
         return receipts, stamp
 
     def validate(self, commands: Sequence[Command]) -> tuple[list[Receipt], Stamp]:
-        return self.core.draft(commands, self.now()).receipts(), self.stamp
+        return self.core.draft(commands, self.now(), self.hold_from).receipts(), self.stamp
 
     def obstacle(self) -> str:
-        """What all processing waits for. An outcome cannot be taken back, so replicas must first agree on the rules."""
-        if self.holds_exercise:
-            return "a start without --hold-exercise"
-        conflict = self.journal.rulebook_conflict()
-        return conflict and f"one rulebook ({conflict})"
+        """What processing that is due and has its settlement waits for, if anything."""
+        if conflict := self.journal.rulebook_conflict():
+            return f"one rulebook ({conflict})"
+        return "a later --hold-exercise, or none" if self.hold_from < self.now() else ""
 
     def has_work(self) -> bool:
-        return self.core.processing.is_due(self.now()) and not self.obstacle()
+        """An outcome cannot be taken back, so none is decided while replicas differ about the rules."""
+        return self.core.processing.is_due(min(self.now(), self.hold_from)) and not self.journal.rulebook_conflict()
 
     async def catch_up(self) -> None:
         """Carry out all the exercise and expiry that is due, oldest first. Other commands get in between steps."""
@@ -89,7 +90,8 @@ class Ledger:
     async def advance(self, until: datetime) -> None:
         """Move a replay's clock, stopping at each day's processing on the way."""
         assert isinstance(self.clock, ReplayClock)
-        while (due := self.core.processing.first_due(until)) and not self.obstacle():
+        last = min(until, self.hold_from)
+        while (due := self.core.processing.first_due(last)) and not self.journal.rulebook_conflict():
             self.clock.move_to(due)
             await self.catch_up()
         self.clock.move_to(until)
@@ -159,7 +161,7 @@ class Ledger:
             if self._must_wait_for_processing(commands, now := self.now()):
                 return None
             # A notice that came by its deadline is in time, however long it has waited here.
-            draft = self.core.draft(commands, arrived if isinstance(commands[0], Notice) else now)
+            draft = self.core.draft(commands, arrived if isinstance(commands[0], Notice) else now, self.hold_from)
             if not (draft.change or confirmed):
                 # With nothing to append, no conflict would show that this was judged on an old state.
                 await self.journal.confirm()
@@ -171,7 +173,7 @@ class Ledger:
     def _must_wait_for_processing(self, commands: Sequence[Command], now: datetime) -> bool:
         """Positions and notices come after the processing that was due before them."""
         is_urgent = any(isinstance(command, Event | KillSwitch) for command in commands)
-        if is_urgent or self.holds_exercise or not self.core.processing.is_due(now):
+        if is_urgent or not self.core.processing.is_due(min(now, self.hold_from)):
             return False
         if not (conflict := self.journal.rulebook_conflict()):
             return True
@@ -186,7 +188,7 @@ class Ledger:
                     await self._follow()
                     if not await self.journal.claim():
                         continue
-                    if self.journal.rulebook_conflict():
+                    if not self.has_work():
                         return
                     change = await asyncio.to_thread(self.core.processing.step, self.now(), secrets.token_hex)
                     if await self._commit(change, "") is not None:

@@ -55,6 +55,8 @@ def _announce(server: Server, config: Config) -> None:
     ledger = server.ledger
     if ledger.clock.simulated:
         log.warning("SIMULATED CLOCK: these verdicts are not for trading", extra={"clock": iso(ledger.clock.now())})
+    if config.hold_exercise:
+        log.warning("later exercise and expiry is HELD", extra={"from": iso(config.hold_exercise)})
     if not (is_loopback(config.listen) or (config.tls_cert and config.access)):
         log.warning("INSECURE: listening beyond loopback without both TLS and access control")
     addresses = {"listen": server.address, "metrics": server.metrics_address, "health": server.health_address}

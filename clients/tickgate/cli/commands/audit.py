@@ -109,4 +109,4 @@ def whatif(overlay: Sequence[Path], data: Path, since: datetime | None, until: d
     note(f"{count:,} of {trial.orders:,} verdicts would change")
     if trial.unknown:
         note(f"{trial.unknown:,} more were left out: the journal lacks their state, as it does after a restore")
-    raise click.exceptions.Exit(REJECTED if count else 0)
+    raise click.exceptions.Exit(REJECTED if count or trial.unknown else 0)

@@ -35,7 +35,7 @@ def _positive(most: float) -> Between:
 @setting(
     "--feed-timeout", type=_positive(86_400), metavar="SECONDS", help="Reject orders if no heartbeat is this fresh."
 )
-@setting("--hold-exercise", is_flag=True, help="Process no exercise or expiry, as after restoring a backup.")
+@setting("--hold-exercise", type=TIME, help="Hold exercise and expiry that is due after this, to restore a backup.")
 @setting("--tls-cert", type=FILE, help="The server's PEM certificate chain.")
 @setting("--tls-key", type=FILE, help="The server's PEM key.")
 @setting("--client-ca", type=FILE, help="Require a client certificate from this PEM authority.")
