@@ -167,7 +167,7 @@ def test_a_future_stops_counting_with_its_final_settlement(expired):
     desk.hold("YM 2027-06", 70_000)
     desk.hold(DOW, 5)
     desk.publish("delta", DOW, "0")
-    desk.publish("final", "YM 2027-03", "48000", "2027-02-19 09:30")  # it cannot have ended in February
+    desk.publish("final", "YM 2027-03", "48000", "2027-03-19 08:29")  # its options still trade
     assert largest_is(desk, max(held_before, 0), june, "2027-03-19 09:00")
     desk.publish("final", "YM 2027-03", "48100", "2027-03-19 09:30")
     desk.publish("delta", DOW, "1", "2027-03-19 09:31")

@@ -15,8 +15,9 @@ from tickgate.rules.catalogue import Catalogue
 from tickgate.rules.commands import EventKind
 from tickgate.rules.decimals import NANO, nanos, scaled
 from tickgate.rules.errors import quoted
-from tickgate.rules.expiry import contract_terms, monthlies_from
-from tickgate.rules.instruments import contract_of, is_call, is_series, month_of, product_of
+from tickgate.rules.expiry import contract_terms, find_contract, monthlies_from
+from tickgate.rules.instruments import Contract, contract_of, is_call, is_series, month_of, parse_contract, product_of
+from tickgate.rules.market import when
 from tickgate.rules.orders import MAX_QUANTITY
 from tickgate.rules.terms import Exemption, Limit
 from tickgate.rules.verdicts import Basis, Check, Finding, Level, LevelWarning, Reason
@@ -113,10 +114,18 @@ class Exposures:
         if is_series(instrument):
             terms = contract_terms(self._catalogue.rulebook, contract_of(instrument))
             future, delta = self._catalogue.underlying(terms), self._delta(instrument)
-        # Only one in the future's own month ends it, so that a mistyped name cannot lift a limit.
-        finals = self._catalogue.market.daily(EventKind.FINAL, future)
-        has_ended = any(f"{day:%Y-%m}" >= month_of(future) for day in finals)
+        has_ended = self._has_ended(future)
         return _Stake(intern(future), intern(product_of(future)), _FLAT if has_ended else delta, {}, has_ended)
+
+    def _has_ended(self, future: str) -> bool:
+        """A final settlement counts only once the month's option has stopped, so a mistaken one lifts no limit."""
+        finals = self._catalogue.market.daily(EventKind.FINAL, future)
+        if not finals or f"{max(finals):%Y-%m}" < month_of(future):
+            return False
+        rulebook, named = self._catalogue.rulebook, parse_contract(future)
+        options = (find_contract(rulebook, Contract(code, named.year, named.month)) for code in rulebook.products)
+        ends = [option.last_trade for option in options if option and option.underlying == named]
+        return bool(ends) and when(finals[max(finals)]) >= max(ends)
 
     def _delta(self, series: str) -> Span:
         if published := self._catalogue.market.deltas.get(series):
