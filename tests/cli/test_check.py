@@ -184,4 +184,7 @@ def test_a_code_page_is_read_once_it_is_named(run, tmp_path, account, name):
         (tmp_path / "orders.csv").write_text(order, saved_as)
         (row,) = run("check", "orders.csv", "--events", "events.csv", "--encoding", name, "--format", "jsonl").rows
         assert (row["account"], row["reason"]) == (account, "KILL_SWITCH")
+    (tmp_path / "orders.csv").write_text(order, "utf-8")
+    assert "looks like UTF-8" in run("check", "orders.csv", "--encoding", name).stderr
+    assert run("check", "orders.csv", "--encoding", "utf8", "--format", "jsonl").rows[0]["account"] == account
     assert "not a text encoding" in run("check", "orders.csv", "--encoding", "rot13").stderr

@@ -85,15 +85,16 @@ def test_every_switch_that_is_named_is_set_even_beside_a_bad_one(run, live):
 @pytest.mark.parametrize(
     "lines",
     [
-        [EVENTS, f"{HALT},extra", "03/04/2027 10:00,state,YM,halted,,,", HALT],
+        [EVENTS, f"{HALT},extra", "03/04/2027 10:00,state,YM,halted,,,", HALT, ",heartbeat,,,,,"],
         ['{"event": "state", "instr', '{"event": ["state"]}', '{"event": "state", "symbol": "ZB", "value": "halted"}'],
     ],
     ids=["csv", "jsonl"],
 )
 def test_a_halt_gets_through_a_pipe_after_rows_that_cannot_be_read(run, live, lines):
-    done = tickgate("publish", "-", *live, "--format", "csv", input="\n".join(lines))
+    done = tickgate("publish", "-", "--heartbeat", *live, "--format", "csv", input="\n".join(lines))
     assert (done.returncode, done.stderr.count("standard input:")) == (2, 2)
     assert [each["instrument"] for each in status(run, live)["states"]] == ["ZB"]
+    assert status(run, live)["last_heartbeat"] is None  # so that a feed timeout fails closed
 
 
 def test_a_column_that_is_not_read_is_named(run, write, live):

@@ -27,7 +27,11 @@ async def arrivals(rulebook: Rulebook, encoding: str | None, on_bad_row: OnBadRo
             loop.call_soon_threadsafe(more.set)
 
     def report(error: InputError) -> None:
+        """It waits to be heard, so that no later row goes out first."""
+        heard = threading.Event()
         loop.call_soon_threadsafe(on_bad_row, error)
+        loop.call_soon_threadsafe(heard.set)
+        heard.wait()
 
     def read() -> None:
         try:

@@ -21,14 +21,23 @@ class Sender:
         self.counts: Counter[Status] = Counter()
         self.sequence = 0
         self._client = client
+        self._has_gap = False
         self._extra = [Event(EventKind.HEARTBEAT)] if heartbeat else []
 
     def count_unreadable(self, error: InputError) -> None:
         self.counts[Status.INVALID] += 1
         note(str(error))
+        if not self._has_gap:
+            note("That row may have been a halt, so no more heartbeats are sent. Make it good, and start again.")
+        self._has_gap = True
 
     async def send(self, rows: Sequence[EventRow]) -> None:
-        acknowledgement = await self._client.submit(*(row.command for row in rows), *self._extra)
+        extra = self._extra
+        if self._has_gap:
+            rows, extra = [row for row in rows if getattr(row.command, "kind", None) != EventKind.HEARTBEAT], []
+            if not rows:
+                return
+        acknowledgement = await self._client.submit(*(row.command for row in rows), *extra)
         self.sequence = acknowledgement.stamp.sequence
         for row, receipt in zip(rows, acknowledgement.receipts, strict=False):
             self.counts[receipt.status] += 1

@@ -65,14 +65,32 @@ def decode_lines(chunks: Iterable[bytes], code_page: str | None = None) -> Itera
 
 def _texts(chunks: Iterator[bytes], code_page: str | None) -> Iterator[str]:
     first = next(chunks, b"")
+    if code_page and codecs.lookup(code_page).name.startswith("utf-8"):
+        code_page = None
     narrow = code_page if code_page and not first.startswith(codecs.BOM_UTF8) else "UTF-8"
     encoding = next((name for mark, name in _WIDE_ENCODINGS if mark.match(first)), narrow)
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "UTF-8" else "strict")
+    chunks = chain([first], chunks)
     try:
-        yield from map(decoder.decode, chain([first], chunks))
+        yield from map(decoder.decode, _unless_utf8(chunks, encoding) if encoding == code_page else chunks)
         yield decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         raise InputError(f"as {encoding} text, it is damaged or cut short") from None
+
+
+def _unless_utf8(chunks: Iterator[bytes], code_page: str) -> Iterator[bytes]:
+    """Most code pages can read any bytes, and would garble a UTF-8 file without a sign."""
+    trial = codecs.getincrementaldecoder("UTF-8")()
+    for chunk in chunks:
+        try:
+            is_utf8 = not trial.decode(chunk).isascii()
+        except UnicodeDecodeError:
+            yield chunk
+            yield from chunks
+            return
+        if is_utf8:
+            raise InputError(f"it looks like UTF-8, not {code_page}: save it as UTF-8 with a byte-order mark")
+        yield chunk
 
 
 def _lines(texts: Iterator[str]) -> Iterator[str]:

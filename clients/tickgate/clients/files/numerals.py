@@ -5,7 +5,6 @@ from decimal import Decimal
 
 from tickgate.clients.files.cells import tidy
 from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.instruments import product_of
 from tickgate.rules.rulebook import Rulebook
 from tickgate.rules.times import LAST_DAY
 
@@ -50,7 +49,7 @@ class Numerals:
 
     def in_thousands(self, instrument: str) -> bool | None:
         """None for an alias, or any other name whose product is not known."""
-        return self._in_thousands.get(product_of(instrument).upper())
+        return self._in_thousands.get(next(iter(instrument.split(None, 1)), "").upper())
 
     def price(self, cell: str, in_thousands: bool | None) -> str:
         """A plain decimal if the cell holds a number. Anything else is left for the rules to judge."""
@@ -89,7 +88,9 @@ class Numerals:
         return cell.strip() if cell.isascii() else " ".join(words)
 
     def _decimal(self, text: str, in_thousands: bool | None) -> str:
-        if in_thousands is not False and (either := _EITHER.fullmatch(text)):
+        if either := _EITHER.fullmatch(text):
+            if in_thousands is False:  # the product tells, so this shows nothing of the file's mark
+                return text.replace(",", ".")
             mark = either[1]
             # Semicolons are what a spreadsheet puts between cells when the comma is its decimal mark.
             likely = (mark == "." or self._separator == ";") and not (in_thousands and self._separator != ",")
@@ -108,15 +109,16 @@ class Numerals:
         return format(Decimal(text), "f") if _SMALL_EXPONENT.fullmatch(text) else text
 
     def _note(self, mark: str, doubtful: str = "") -> None:
-        self._marks.add(mark)
-        if not doubtful:
-            self._shown.add(mark)
-        self._doubtful = doubtful or self._doubtful
-        if self._doubtful and len(self._marks) > 1:
+        """A number that is refused leaves no trace, since a live feed goes on."""
+        if (at_risk := doubtful or self._doubtful) and self._marks - {mark}:
             raise AmbiguityError(
-                f"the file has both points and commas in its numbers, so {quoted(self._doubtful)} is "
+                f"the file has both points and commas in its numbers, so {quoted(at_risk)} is "
                 "ambiguous: use one decimal mark, and no thousands separators"
             )
+        self._marks.add(mark)
+        self._doubtful = at_risk
+        if not doubtful:
+            self._shown.add(mark)
 
 
 def _thousands_or_decimals(text: str) -> AmbiguityError:

@@ -37,11 +37,12 @@ def order_rows(source: Source, table: Table, rulebook: Rulebook | None) -> Itera
     label = cells.label
 
     for number, (time, day, account, order_id, series, side, quantity, premium), fault in table.rows:
-        problem, in_thousands = fault, numerals.in_thousands(series.strip())
+        problem, in_thousands = fault, None
         try:
             try:
+                in_thousands = numerals.in_thousands(name := read_series(series))
                 order = Order(
-                    read_series(series),
+                    name,
                     read_side(side),
                     read_quantity(quantity),
                     read_premium(premium, in_thousands),
