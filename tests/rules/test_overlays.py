@@ -18,7 +18,8 @@ MISTAKES = """
     product.OZB.tick.size = 1                                   | `product`
     products.OZB = 1                                            | products.OZB
     products.o_zb.tick.size = 1                                 | 'O_ZB'
-    products.OZB.tick = { size = 1, Size = 2 }                  | 'size' is given twice
+    products.OZB.tick = { size = 1, Size = 2 }                  | tick.size' is given twice
+    limits = { Bond = { all_months = 5 }, bond = { note = '' } } | 'limits.bond' is given twice
     products.OZX.tick.size = 1                                  | products.OZX.tick; `unit`
     products.OZB.ticks.size = 1                                 | products.OZB; 'ticks'
     products.OZB.tick = 1                                       | products.OZB.tick
@@ -120,14 +121,16 @@ def test_letter_case_and_spaces_change_nothing_but_accounts_and_prose():
         products.OZB.cycles.monday = { weekday = "tuesday", note = "Moved" }
         products.OZB.tick.size = 1
         limits.dow.weights = { YM = 1 }
+        limits.futures.weights = { ZB = 1 }
         controls = [{ account = "a1", product = "OZB", max_quantity = 500 }]
         groups.Desk = ["a1", "A1"]
         settings.shadow = ["tick"]
     """
     typed = """
         Products.ozb.Cycles.Monday = { WEEKDAY = "Tuesday ", Note = "Moved" }
-        products.OZB.TICK.size\xa0= 1.0
+        Products.ozb.TICK.size\xa0= 1.0
         Limits.Dow.Weights = { ym = 1 }
+        Limits.Futures.Weights = { zb = 1 }
         CONTROLS = [{ Account = "a1", Product = " ozb", Max_Quantity = 500.0 }]
         Groups.Desk = ["a1", "A1"]
         Settings.Shadow = ["TICK"]
