@@ -1,10 +1,9 @@
 """Pairs each row of an orders file with its verdict, from a server or from a replay."""
 
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
-from itertools import islice
 
 from tickgate.cli.replay import Replay
-from tickgate.cli.timeline import time_of
+from tickgate.cli.timeline import batches, time_of
 from tickgate.clients import Client
 from tickgate.clients.files import OrderRow
 from tickgate.rules import Verdict
@@ -26,7 +25,7 @@ def _paired(rows: Sequence[OrderRow], verdicts: Iterable[Verdict]) -> Judged:
 
 
 async def judged_live(client: Client, rows: Iterator[OrderRow]) -> AsyncIterator[Judged]:
-    while batch := list(islice(rows, LARGEST_BATCH)):
+    for batch in batches(rows):
         yield _paired(batch, await client.check_many(row.order for row in batch if _needs_verdict(row)))
 
 

@@ -2,16 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 
 from msgspec.structs import replace
 
 from tickgate.cli.output import note
+from tickgate.cli.timeline import batches
 from tickgate.clients import Client
 from tickgate.clients.files import EventRow
 from tickgate.rules import Event, EventKind, Fill, InputError, Notice, Position, Status
 from tickgate.rules.commands import Command
-from tickgate.wire.bounds import LARGEST_BATCH
 
 _MOST_ERRORS_SHOWN = 20
 
@@ -48,11 +47,6 @@ class Sender:
                 )
             elif receipt.warning:
                 note(f"{row.place}: {receipt.warning}")
-
-
-def batches(rows: Iterator[EventRow]) -> Iterator[list[EventRow]]:
-    while batch := list(islice(rows, LARGEST_BATCH)):
-        yield batch
 
 
 async def require_valid(client: Client, rows: Iterable[EventRow]) -> None:

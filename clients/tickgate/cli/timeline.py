@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Generic, Protocol, TypeVar
@@ -15,6 +16,7 @@ from tickgate.cli.output import note
 from tickgate.clients.files import EventRow, OrderRow
 from tickgate.rules import InputError
 from tickgate.rules.times import LONG_AGO, NEVER
+from tickgate.wire.bounds import LARGEST_BATCH
 
 Row = TypeVar("Row", OrderRow, EventRow)
 Row_co = TypeVar("Row_co", covariant=True)
@@ -78,3 +80,8 @@ def _spool(stack: ExitStack, path: Path) -> Path:
         shutil.copyfileobj(sys.stdin.buffer if str(path) == "-" else reading.enter_context(path.open("rb")), copy)
     copy.flush()
     return Path(copy.name)
+
+
+def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
+    while batch := list(islice(rows, LARGEST_BATCH)):
+        yield batch

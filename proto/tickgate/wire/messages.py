@@ -77,14 +77,18 @@ def enum_prefix(field: FieldDescriptor) -> str:
 
 def _fault(field: FieldDescriptor, value: object) -> str:
     if field.enum_type is not None:
-        prefix = enum_prefix(field)
-        choices = [name.removeprefix(prefix).lower() for number, name in _enum_names(field).items() if number]
-        return f"is not one of {', '.join(choices)}"
+        return f"is not one of {', '.join(_enum_members(field).values()).lower()}"
     return "is not text" if field.type == field.TYPE_STRING and not isinstance(value, str) else "cannot be sent"
 
 
 def _enum_names(field: FieldDescriptor) -> dict[int, str]:
     return {value.number: value.name for value in field.enum_type.values} if field.enum_type else {}
+
+
+def _enum_members(field: FieldDescriptor) -> dict[int, str]:
+    """The names without their prefix, and without the unspecified value."""
+    prefix = enum_prefix(field)
+    return {number: name.removeprefix(prefix) for number, name in _enum_names(field).items() if number}
 
 
 def _fields(value: Struct, descriptor: Descriptor) -> dict[str, Any]:
@@ -131,8 +135,7 @@ def _reader(field: FieldDescriptor, hint: Any) -> Convert:
     optional = isinstance(hint, UnionType) and NoneType in get_args(hint)
     kind = get_args(hint)[0] if optional else get_origin(hint) or hint
     if field.enum_type is not None:
-        prefix, absent = enum_prefix(field), None if optional else ""
-        names = {number: name.removeprefix(prefix) for number, name in _enum_names(field).items() if number}
+        names, absent = _enum_members(field), None if optional else ""
         members = {number: kind[name] if issubclass(kind, Enum) else name.lower() for number, name in names.items()}
         return lambda number: members.get(number, absent)
     if kind is datetime:

@@ -71,11 +71,8 @@ def _require(kind: type[T], what: str, value: object) -> T:
 
 def _require_subject(kind: EventKind, named: Named, catalogue: Catalogue, day: date) -> None:
     rulebook = catalogue.rulebook
-    series = isinstance(named, Series)
-    future = not series and catalogue.is_future(named)
+    future, series = catalogue.is_future(named), isinstance(named, Series)
     match kind:
-        case EventKind.DELTA | EventKind.LIST | EventKind.DELIST:
-            fits, wanted = series, "a series"
         case EventKind.SETTLE:
             fits, wanted = future or series, "a future or a series"
         case EventKind.FINAL | EventKind.HIGH | EventKind.LOW:
@@ -85,8 +82,10 @@ def _require_subject(kind: EventKind, named: Named, catalogue: Catalogue, day: d
         case EventKind.REFERENCE:
             indexed = named in rulebook.products and rulebook.terms(str(named), day).index is not None
             fits, wanted = series or indexed, "a series, or an option product with a referencing index"
-        case _:
+        case EventKind.STATE:
             fits, wanted = True, ""
+        case _:
+            fits, wanted = series, "a series"
     if not fits:
         raise InputError(f"`{kind}` needs {wanted}, not {named}")
     if isinstance(named, Series) and kind in (EventKind.SETTLE, EventKind.LIST):

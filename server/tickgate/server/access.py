@@ -143,16 +143,12 @@ def identify(callers: Callers | None, metadata: Mapping[str, object], common_nam
     if "authorization" in metadata:
         scheme, _, token = str(metadata["authorization"]).partition(" ")
         identity = callers.by_token.get(hash_token(token)) if scheme.lower() == "bearer" else None
+        cause = "the bearer token is not known here"
+    elif common_names:
+        name = common_names[0].decode(errors="replace")
+        identity, cause = callers.by_certificate.get(name), f"no caller has the certificate {quoted(name)}"
     else:
-        identity = callers.by_certificate.get(common_names[0].decode(errors="replace")) if common_names else None
+        identity, cause = None, "send a bearer token, or a client certificate if the server runs with --client-ca"
     if identity is None:
-        raise Refusal(grpc.StatusCode.UNAUTHENTICATED, _unknown(metadata, common_names))
+        raise Refusal(grpc.StatusCode.UNAUTHENTICATED, cause)
     return identity
-
-
-def _unknown(metadata: Mapping[str, object], common_names: Sequence[bytes]) -> str:
-    if "authorization" in metadata:
-        return "the bearer token is not known here"
-    if common_names:
-        return f"no caller has the certificate {quoted(common_names[0].decode(errors='replace'))}"
-    return "send a bearer token, or a client certificate if the server runs with --client-ca"

@@ -23,8 +23,8 @@ from tickgate.cli.options import (
     server_options,
 )
 from tickgate.cli.output import Output
-from tickgate.cli.sending import Sender, batches, require_valid
-from tickgate.cli.timeline import Source, merged
+from tickgate.cli.sending import Sender, require_valid
+from tickgate.cli.timeline import Source, batches, merged
 from tickgate.clients.files import EventRow, read_events
 from tickgate.rules import Event, Status, load_rulebook
 
