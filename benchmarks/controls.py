@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from tickgate.cli.bench.loads import RawStream, messages
 from tickgate.cli.bench.rounds import BATCH
-from tickgate.cli.bench.stand import stand
+from tickgate.cli.bench.server import loaded_server
 from tickgate.cli.bench.workload import Workload
 
 # Wide enough to reject no order that would otherwise pass.
@@ -22,7 +22,7 @@ orders_per_second = 100_000
 
 async def main(overlay: Path) -> None:
     batches = messages(Workload().orders(), BATCH, 1000)
-    async with stand(Workload()) as plain, stand(Workload(), "--overlay", str(overlay)) as controlled:
+    async with loaded_server(Workload()) as plain, loaded_server(Workload(), "--overlay", str(overlay)) as controlled:
         without, under = RawStream(plain.channel), RawStream(controlled.channel)
         if await without.reasons(batches) != await under.reasons(batches):
             raise SystemExit("the controls changed some verdicts, so the two loads differ")

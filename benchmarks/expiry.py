@@ -10,10 +10,10 @@ from time import perf_counter
 
 from footprint import megabytes
 
-from tickgate.cli.spawning import spawn_server
+from tickgate.cli.servers.spawning import spawn_server
 from tickgate.clients import Client
 from tickgate.rules import Event, Order, Position
-from tickgate.rules.commands import Command
+from tickgate.rules.model.commands import Command
 
 CONTRACT = "OZB 2027-02"
 ORDER = Order("OZB 2027-06 C 115", "buy", 1, "1'35", "A1")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tickgate.cli.spawning import Child
+from tickgate.cli.servers.spawning import Child
 
 
 def megabytes(child: Child, *, peak: bool = False) -> int:

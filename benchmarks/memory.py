@@ -11,7 +11,7 @@ from footprint import megabytes
 
 from tickgate.cli.bench.echo import ECHO
 from tickgate.cli.bench.loads import RawStream, messages
-from tickgate.cli.bench.stand import stand
+from tickgate.cli.bench.server import loaded_server
 from tickgate.cli.bench.workload import Workload
 from tickgate.rules import Order
 
@@ -32,7 +32,7 @@ def junk(good: Iterator[Order]) -> Iterator[Order]:
 async def main() -> None:
     workload = Workload(50)
     pool = messages(workload.orders(), BATCH, MILLION // BATCH)
-    async with stand(workload, "--decision-log-megabytes", "500") as server:
+    async with loaded_server(workload, "--decision-log-megabytes", "500") as server:
         stream, child = RawStream(server.channel), server.process
         figures: dict[str, Any] = {"series": (await server.client.status()).series, "loaded_mb": megabytes(child)}
         nonsense = junk(workload.orders())

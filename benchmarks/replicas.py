@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 from time import monotonic, perf_counter, sleep
 from typing import Self
 
-from tickgate.cli.spawning import spawn_server
+from tickgate.cli.servers.spawning import spawn_server
 from tickgate.clients import Client
 from tickgate.rules import Event, Order, Reason
 

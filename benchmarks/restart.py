@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from tickgate.cli.bench.workload import CLOCK, Workload
-from tickgate.cli.spawning import spawn_server
+from tickgate.cli.servers.spawning import spawn_server
 from tickgate.clients import Client
-from tickgate.rules.times import iso
+from tickgate.rules.model.times import iso
 
 EVENTS = 1_000_000
 

@@ -5,8 +5,8 @@ import pytest
 from tests.support import NOW, YESTERDAY
 from tickgate.clients import Client
 from tickgate.server.app import running
-from tickgate.server.clock import ReplayClock
-from tickgate.server.config import Config
+from tickgate.server.runtime.clock import ReplayClock
+from tickgate.server.runtime.config import Config
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from tickgate.cli.main import tickgate
-from tickgate.cli.spawning import spawn_server
+from tickgate.cli.servers.spawning import spawn_server
 
 
 @pytest.fixture

@@ -59,7 +59,7 @@ def configured(run, monkeypatch):
     def configured(*flags, **options):
         seen = []
         monkeypatch.setattr(process, "serve", lambda config: seen.append(config) or True)
-        monkeypatch.setattr("tickgate.server.logs.configure", lambda **_: None)
+        monkeypatch.setattr("tickgate.server.runtime.logs.configure", lambda **_: None)
         result = run("serve", *flags, **options)
         return seen[0] if seen else result.stderr
 

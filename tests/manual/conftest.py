@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support import EXAMPLES, at
-from tickgate.cli.spawning import spawn_server
+from tickgate.cli.servers.spawning import spawn_server
 from tickgate.clients import BlockingClient
 from tickgate.clients.files import read_events
 from tickgate.rules import load_rulebook

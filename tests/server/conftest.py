@@ -1,8 +1,8 @@
 import pytest
 
 from tests.server.harness import dial
-from tickgate.cli.spawning import spawn_server
-from tickgate.server.credentials import make_trial_set
+from tickgate.cli.servers.spawning import spawn_server
+from tickgate.server.transport.credentials import make_trial_set
 
 
 @pytest.fixture

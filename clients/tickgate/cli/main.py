@@ -51,7 +51,7 @@ class _Commands(click.Group):
                 )
 
     def invoke(self, ctx: click.Context) -> object:
-        from tickgate.cli.failures import reported
+        from tickgate.cli.output.failures import reported
 
         with reported():
             return super().invoke(ctx)

@@ -25,7 +25,7 @@ from tickgate.rules import (
     Reason,
     StrikeList,
 )
-from tickgate.rules.commands import Command
+from tickgate.rules.model.commands import Command
 from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
 from tickgate.wire.audit import decision_query, read_logged
 from tickgate.wire.bounds import DEFAULT_ADDRESS

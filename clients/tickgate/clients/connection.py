@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from tickgate.clients.errors import ClientError, Unavailable, closed, nonsense, translate
 from tickgate.rules import InputError
-from tickgate.rules.errors import quoted
+from tickgate.rules.model.errors import quoted
 from tickgate.v1 import admin_pb2_grpc, clearing_pb2_grpc, market_pb2_grpc, orders_pb2_grpc
 from tickgate.wire.addresses import is_loopback, split_address
 from tickgate.wire.bounds import GATEWAY_KEY, KEEPALIVE

@@ -9,8 +9,8 @@ from google.protobuf.message import Message
 from tickgate.clients.connection import Connection, Link
 from tickgate.clients.errors import nonsense
 from tickgate.rules import Event, Fill, InputError, KillSwitch, Notice, Position, Receipt
-from tickgate.rules.commands import Command
-from tickgate.rules.errors import quoted
+from tickgate.rules.model.commands import Command
+from tickgate.rules.model.errors import quoted
 from tickgate.v1 import admin_pb2, clearing_pb2, common_pb2, market_pb2
 from tickgate.wire.bounds import LARGEST_BATCH
 from tickgate.wire.messages import from_message, to_message

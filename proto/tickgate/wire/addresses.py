@@ -2,7 +2,7 @@
 
 from ipaddress import ip_address
 
-from tickgate.rules.errors import InputError, quoted
+from tickgate.rules.model.errors import InputError, quoted
 
 
 def split_address(address: str) -> tuple[str, int]:

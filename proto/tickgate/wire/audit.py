@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from tickgate.rules import InputError, Reason
-from tickgate.rules.errors import quoted
+from tickgate.rules.model.errors import quoted
 from tickgate.v1 import admin_pb2
 from tickgate.wire.messages import from_message, from_timestamp, to_timestamp
 from tickgate.wire.orders import read_order

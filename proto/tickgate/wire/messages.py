@@ -17,8 +17,8 @@ from google.protobuf.message import DecodeError, Message
 from google.protobuf.timestamp_pb2 import Timestamp
 from msgspec import Struct, structs
 
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.times import LONG_AGO, NEVER, instant
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.times import LONG_AGO, NEVER, instant
 
 M = TypeVar("M", bound=Message)
 S = TypeVar("S", bound=Struct)

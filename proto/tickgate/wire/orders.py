@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import asdict, astuple
+
 from tickgate.rules import Basis, InputError, Order, Reason
-from tickgate.rules.decimals import scaled
-from tickgate.rules.errors import quoted
-from tickgate.rules.orders import MAX_QUANTITY, OrderFields, require_well_formed, typed_fields
+from tickgate.rules.model.decimals import scaled
+from tickgate.rules.model.errors import quoted
+from tickgate.rules.model.orders import MAX_QUANTITY, OrderFields, require_well_formed, typed_fields
 from tickgate.v1 import common_pb2, orders_pb2
 from tickgate.wire.replies import Decision
 
@@ -18,13 +20,20 @@ _MOST_TEXT = 256
 def read_orders(orders: Sequence[orders_pb2.Order]) -> list[OrderFields]:
     side = _SIDES.get
     return [
-        (order.series, side(order.side, ""), order.quantity, order.premium or _premium(order), order.account, order.id)
+        OrderFields(
+            order.series,
+            side(order.side, ""),
+            order.quantity,
+            order.premium or _premium(order),
+            order.account,
+            order.id,
+        )
         for order in orders[:]  # a slice is quicker to walk than the container
     ]
 
 
 def read_order(order: orders_pb2.Order) -> Order:
-    return Order._make(read_orders([order])[0])
+    return Order(*astuple(read_orders([order])[0]))
 
 
 def _premium(order: orders_pb2.Order) -> str:
@@ -40,7 +49,8 @@ def _premium(order: orders_pb2.Order) -> str:
 
 def write_order(order: Order) -> orders_pb2.Order:
     """Raises InputError, naming the field, for an order that the wire cannot carry. It is invalid anyway."""
-    series, side, quantity, premium, account, order_id = fields = typed_fields(order)
+    fields = typed_fields(order)
+    series, side, quantity, premium, account, order_id = astuple(fields)
     wire_side = _WIRE_SIDES.get(side)
     too_long = len(series) + len(premium) + len(account) + len(order_id) > _MOST_TEXT
     if wire_side is None or too_long or not 0 < quantity <= MAX_QUANTITY:
@@ -51,7 +61,7 @@ def write_order(order: Order) -> orders_pb2.Order:
             id=order_id, account=account, series=series, side=wire_side, quantity=quantity, premium=premium
         )
     except ValueError:
-        name, text = next((name, text) for name, text in zip(Order._fields, fields, strict=True) if _is_broken(text))
+        name, text = next((name, text) for name, text in asdict(fields).items() if _is_broken(text))
         raise InputError(f"{name}: {quoted(text)} is not valid Unicode") from None
 
 

@@ -3,8 +3,11 @@
 The names below are the public ones; the modules behind them may change. See docs/python.md.
 """
 
-from tickgate.rules.assignment import assign
-from tickgate.rules.commands import (
+from tickgate.rules.engine import Engine
+from tickgate.rules.exercise.assignment import assign
+from tickgate.rules.exercise.preview import PreviewRow
+from tickgate.rules.exercise.processing import Hold
+from tickgate.rules.model.commands import (
     Event,
     EventKind,
     Fill,
@@ -18,18 +21,25 @@ from tickgate.rules.commands import (
     Status,
     TradingState,
 )
-from tickgate.rules.engine import Engine
-from tickgate.rules.errors import InputError, RulebookError
-from tickgate.rules.expiry import ContractInfo
-from tickgate.rules.explain import CheckResult, Explanation, Result
-from tickgate.rules.orders import Caller, Order, Side
-from tickgate.rules.outcomes import Outcome, OutcomeKind
-from tickgate.rules.preview import PreviewRow
-from tickgate.rules.processing import Hold
-from tickgate.rules.records import Draw
-from tickgate.rules.rulebook import Rulebook, load_rulebook
-from tickgate.rules.strikes import StrikeList
-from tickgate.rules.verdicts import Basis, Check, Finding, Level, LevelWarning, Reason, Verdict
+from tickgate.rules.model.errors import InputError, RulebookError
+from tickgate.rules.model.orders import Caller, Order, Side
+from tickgate.rules.model.outcomes import Outcome, OutcomeKind
+from tickgate.rules.model.verdicts import (
+    Basis,
+    Check,
+    CheckResult,
+    Explanation,
+    Finding,
+    Level,
+    LevelWarning,
+    Reason,
+    Result,
+    Verdict,
+)
+from tickgate.rules.pretrade.strikes import StrikeList
+from tickgate.rules.rulebook.contracts import ContractInfo
+from tickgate.rules.rulebook.rulebook import Rulebook, load_rulebook
+from tickgate.rules.state.records import Draw
 
 __all__ = [
     "Basis",

@@ -3,28 +3,27 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 
-from tickgate.rules.allowances import Allowances
-from tickgate.rules.catalogue import Catalogue
-from tickgate.rules.checks import Checker
-from tickgate.rules.commands import Command, Event, EventKind, KillSwitch
-from tickgate.rules.controls import OrderRates
-from tickgate.rules.deadlines import deadlines
-from tickgate.rules.drafts import Draft
-from tickgate.rules.errors import InputError, RulebookError
-from tickgate.rules.expiry import ContractInfo, contract_terms
-from tickgate.rules.explain import Explanation, explain
-from tickgate.rules.gates import Gates
-from tickgate.rules.instruments import contract_of, is_series
-from tickgate.rules.limits import Exposures
-from tickgate.rules.orders import Caller, Order, typed_fields
-from tickgate.rules.preview import PreviewRow, preview
-from tickgate.rules.processing import Processing
-from tickgate.rules.records import Change, Record
-from tickgate.rules.rulebook import Rulebook
-from tickgate.rules.state import State
-from tickgate.rules.strikes import StrikeList, Strikes
-from tickgate.rules.times import NEVER
-from tickgate.rules.verdicts import invalid
+from tickgate.rules.admission.drafts import Draft
+from tickgate.rules.exercise.preview import PreviewRow, preview
+from tickgate.rules.exercise.processing import Processing
+from tickgate.rules.model.commands import Command, Event, EventKind, KillSwitch
+from tickgate.rules.model.errors import InputError, RulebookError
+from tickgate.rules.model.instruments import contract_of, is_series
+from tickgate.rules.model.orders import Caller, Order, typed_fields
+from tickgate.rules.model.times import NEVER
+from tickgate.rules.model.verdicts import Explanation, invalid
+from tickgate.rules.pretrade.check import Facts
+from tickgate.rules.pretrade.checker import Checker
+from tickgate.rules.pretrade.explain import explain
+from tickgate.rules.pretrade.limits import Exposures, PositionLimits
+from tickgate.rules.pretrade.rates import OrderRates
+from tickgate.rules.pretrade.strikes import StrikeList, Strikes
+from tickgate.rules.rulebook.contracts import ContractInfo, contract_terms
+from tickgate.rules.rulebook.deadlines import deadlines
+from tickgate.rules.rulebook.rulebook import Rulebook
+from tickgate.rules.state.catalogue import Catalogue
+from tickgate.rules.state.records import Change, Record
+from tickgate.rules.state.state import State
 
 
 class Core:
@@ -40,14 +39,14 @@ class Core:
         _require_covers(rulebook, state)
         self.rulebook = rulebook
         self.state = state
-        self._rates = rates or OrderRates()
         self._catalogue = Catalogue(rulebook, state.market)
         self._strikes = Strikes(self._catalogue)
-        self._gates = Gates(self._catalogue, self._strikes)
         self._exposures = Exposures(self._catalogue)
-        self._allowances = Allowances(self._catalogue, self._exposures, state.kills)
+        limits = PositionLimits(self._catalogue, self._exposures)
+        self.facts = Facts(self._catalogue, state, self._strikes, limits, rates or OrderRates(), feed_timeout)
+        self.checker = Checker(self.facts)
+        self._gates, self._allowances = self.checker.gates, self.checker.allowances
         self._exposures.on_change = self._allowances.exposure_changed
-        self.checker = Checker(self._catalogue, self._gates, self._allowances, state.kills, self._rates, feed_timeout)
         self.processing = Processing(self._catalogue, state)
         for holding in state.positions:
             if holding.quantity:
@@ -55,7 +54,7 @@ class Core:
 
     def under(self, rulebook: Rulebook) -> "Core":
         """The same state under another rulebook. Use only one of the two from then on."""
-        return Core(rulebook, self.state, self.checker.feed_timeout, self._rates)
+        return Core(rulebook, self.state, self.facts.feed_timeout, self.facts.rates)
 
     def draft(self, commands: Sequence[Command], at: datetime, hold_from: datetime = NEVER) -> Draft:
         """A contract whose expiry is after `hold_from` has not been processed, whatever the time."""
@@ -65,6 +64,7 @@ class Core:
         """Returns the records that something newer supersedes."""
         before = self.state.time
         superseded = self.state.apply(change, self._apply_event, self._exposures.move)
+        self.checker.facts_changed()
         if (self.state.time.year, self.state.time.month) != (before.year, before.month):
             # The state has forgotten old series and their aliases.
             self._gates.forget()
@@ -80,7 +80,7 @@ class Core:
             fields = typed_fields(order)
         except InputError as error:
             return Explanation(invalid(str(error)), ())
-        return explain(self.checker.examine(fields, at, caller), self.checker, self._strikes)
+        return explain(self.checker, fields, at, caller)
 
     def contract(self, name: str) -> ContractInfo:
         terms = contract_terms(self.rulebook, name)

@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
-from tickgate.rules.commands import Command, Receipt, Status
 from tickgate.rules.core import Core
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.expiry import ContractInfo
-from tickgate.rules.explain import Explanation
-from tickgate.rules.orders import ANYONE, Caller, Order, typed_fields
-from tickgate.rules.outcomes import Outcome
-from tickgate.rules.records import Change, Record
-from tickgate.rules.rulebook import Rulebook, load_rulebook
-from tickgate.rules.state import State
-from tickgate.rules.strikes import StrikeList
-from tickgate.rules.times import instant
-from tickgate.rules.verdicts import Verdict, invalid
+from tickgate.rules.model.commands import Command, Receipt, Status
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.orders import ANYONE, Caller, Order, typed_fields
+from tickgate.rules.model.outcomes import Outcome
+from tickgate.rules.model.times import instant
+from tickgate.rules.model.verdicts import Explanation, Verdict, invalid
+from tickgate.rules.pretrade.strikes import StrikeList
+from tickgate.rules.rulebook.contracts import ContractInfo
+from tickgate.rules.rulebook.rulebook import Rulebook, load_rulebook
+from tickgate.rules.state.records import Change, Record
+from tickgate.rules.state.state import State
 
 
 class Engine:
@@ -36,7 +35,7 @@ class Engine:
             fields = typed_fields(order)
         except InputError as error:
             return invalid(str(error))
-        return self._core.checker.check_all((fields,), instant(at), caller)[0].verdict
+        return self._core.checker.check_all((fields,), instant(at), caller)[0]
 
     def explain(self, order: Order, at: datetime, caller: Caller = ANYONE) -> Explanation:
         """Every check's result. It changes nothing, and does not count toward an order rate."""

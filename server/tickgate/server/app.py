@@ -11,32 +11,34 @@ from grpc_reflection.v1alpha import reflection_pb2
 from msgspec import Struct
 from prometheus_client import start_http_server
 
-from tickgate.rules import InputError, load_rulebook
+from tickgate.rules import InputError, Rulebook, load_rulebook
 from tickgate.rules.core import Core
-from tickgate.rules.times import NEVER
-from tickgate.server import directory, listening
-from tickgate.server.access import Callers
-from tickgate.server.calls import Calls
-from tickgate.server.chores import repeated, start_chore
-from tickgate.server.clock import Clock, ReplayClock, SimulatedClock
-from tickgate.server.condition import Condition
-from tickgate.server.config import Config
-from tickgate.server.counters import Counters
+from tickgate.rules.model.times import NEVER
 from tickgate.server.decisions.log import DecisionLog
-from tickgate.server.health import Health
 from tickgate.server.journal.entries import JournalError
-from tickgate.server.journal.local import Journal
-from tickgate.server.journal.shared import SharedJournal
-from tickgate.server.ledger import Ledger
-from tickgate.server.metrics import Metrics
-from tickgate.server.pacing import Lanes
-from tickgate.server.reloading import Reloader
+from tickgate.server.journal.interface import Journal
+from tickgate.server.journal.nats.shared import SharedJournal
+from tickgate.server.journal.sqlite.local import LocalJournal
+from tickgate.server.ledger.ledger import Ledger
+from tickgate.server.ledger.reloading import Reloader
+from tickgate.server.ledger.snapshots import Snapshots
+from tickgate.server.monitoring.condition import Condition
+from tickgate.server.monitoring.health import Health
+from tickgate.server.monitoring.metrics import Metrics
+from tickgate.server.runtime import directory
+from tickgate.server.runtime.chores import repeated, start_chore
+from tickgate.server.runtime.clock import Clock, ReplayClock, SimulatedClock
+from tickgate.server.runtime.config import Config
+from tickgate.server.runtime.counters import Counters
 from tickgate.server.services import reflection
 from tickgate.server.services.admin import AdminService
 from tickgate.server.services.clearing import ClearingService
 from tickgate.server.services.market import MarketService
 from tickgate.server.services.orders import OrdersService
-from tickgate.server.snapshots import Snapshots
+from tickgate.server.transport import listening
+from tickgate.server.transport.access import Callers
+from tickgate.server.transport.calls import Calls
+from tickgate.server.transport.pacing import Lanes
 from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
 from tickgate.wire.addresses import split_address, with_port
 
@@ -59,14 +61,20 @@ class Server(Struct, frozen=True):
 
 
 @asynccontextmanager
-async def running(config: Config, clock: Clock | None = None, *, durable: bool = True) -> AsyncIterator[Server]:
-    """Raises InputError or JournalError, with the cause, if the server cannot start."""
+async def running(
+    config: Config, clock: Clock | None = None, *, durable: bool = True, rulebook: Rulebook | None = None
+) -> AsyncIterator[Server]:
+    """Raises InputError or JournalError, with the cause, if the server cannot start.
+
+    A caller that has loaded the configured rulebook already may pass it.
+    """
     clock = clock or (SimulatedClock(config.clock, config.clock_speed) if config.clock else Clock())
     callers = Callers.load(config.access) if config.access else None
     credentials = listening.tls_credentials(config)
+    rulebook = rulebook or load_rulebook(*config.overlay)
     counters, broken = Counters(), asyncio.Event()
     async with AsyncExitStack() as stack:  # taken apart from the bottom up
-        ledger = await _open_ledger(stack, config, clock, counters, broken, durable)
+        ledger, snapshots = await _open_ledger(stack, config, rulebook, clock, counters, broken, durable)
         decisions = None if config.decision_log == "off" else DecisionLog(config, counters)
         if decisions is not None:
             stack.push_async_callback(decisions.close)
@@ -77,7 +85,7 @@ async def running(config: Config, clock: Clock | None = None, *, durable: bool =
         health = Health(condition, [service.full_name for service in SERVICES])
         await health.update()
 
-        chores = [repeated(health.update), repeated(Snapshots(ledger).save_if_due)]
+        chores = [repeated(health.update), repeated(snapshots.save_if_due)]
         chores += [repeated(ledger.follow, pause=0), repeated(ledger.release_waiters)] if config.journal else []
         chores += [decisions.run] if decisions else []
         chores += [] if isinstance(clock, ReplayClock) else [repeated(ledger.catch_up)]
@@ -99,14 +107,19 @@ async def running(config: Config, clock: Clock | None = None, *, durable: bool =
 
 
 async def _open_ledger(
-    stack: AsyncExitStack, config: Config, clock: Clock, counters: Counters, broken: asyncio.Event, durable: bool
-) -> Ledger:
-    rulebook = load_rulebook(*config.overlay)
+    stack: AsyncExitStack,
+    config: Config,
+    rulebook: Rulebook,
+    clock: Clock,
+    counters: Counters,
+    broken: asyncio.Event,
+    durable: bool,
+) -> tuple[Ledger, Snapshots]:
     stack.enter_context(directory.claim(config.data))
     if config.journal:
         journal: Journal = SharedJournal(config, clock)
     else:
-        journal = Journal(config.data, simulated=clock.simulated, sync="FULL" if durable else "OFF")
+        journal = LocalJournal(config.data, simulated=clock.simulated, sync="FULL" if durable else "OFF")
     stack.push_async_callback(journal.close)
     state, sequence = await journal.open()
     clock.resume(state.time)
@@ -114,12 +127,13 @@ async def _open_ledger(
     ledger = Ledger(Core(rulebook, state, feed_timeout), sequence, journal, clock, counters)
     ledger.hold_from = config.hold_exercise or NEVER
     start_chore(stack, journal.run, broken)  # it outlasts the ledger, whose last commands need it
+    snapshots = Snapshots(ledger)
     if durable:
-        stack.push_async_callback(Snapshots(ledger).save_last)
+        stack.push_async_callback(snapshots.save_last)
     stack.push_async_callback(ledger.settle)
     with suppress(JournalError):  # a replica that cannot confirm starts all the same, and says that it is not serving
         await ledger.confirm()
-    return ledger
+    return ledger, snapshots
 
 
 def _handlers(calls: Calls, condition: Condition, counters: Counters) -> list[grpc.GenericRpcHandler]:

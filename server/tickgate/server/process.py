@@ -7,9 +7,9 @@ import signal
 import sys
 
 from tickgate.rules import RulebookError
-from tickgate.rules.times import iso
+from tickgate.rules.model.times import iso
 from tickgate.server.app import Server, running
-from tickgate.server.config import Config
+from tickgate.server.runtime.config import Config
 from tickgate.wire.addresses import is_loopback
 
 log = logging.getLogger(__name__)

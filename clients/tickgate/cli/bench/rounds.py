@@ -10,9 +10,9 @@ import grpc
 
 from tickgate.cli.bench.echo import MIRROR
 from tickgate.cli.bench.loads import RawStream, coalesced, feeding, messages
-from tickgate.cli.bench.stand import stand
+from tickgate.cli.bench.server import loaded_server
 from tickgate.cli.bench.workload import Workload
-from tickgate.cli.spawning import Child
+from tickgate.cli.servers.spawning import Child
 
 BATCH = 128
 
@@ -25,7 +25,7 @@ async def measure(rounds: int, seconds: float, pool: int, on_round: Callable[[in
     singles, events = cycle(messages(orders, 1, min(pool, 20_000))), small.events()
     figures: dict[str, list[float]] = defaultdict(list)
     async with AsyncExitStack() as stack:
-        ours, ours_large = [await stack.enter_async_context(stand(workload)) for workload in (small, large)]
+        ours, ours_large = [await stack.enter_async_context(loaded_server(workload)) for workload in (small, large)]
         echo_process = stack.enter_context(Child("tickgate.cli.bench.echo"))
         echo_channel = await stack.enter_async_context(grpc.aio.insecure_channel(echo_process.address))
         gate, gate_large = RawStream(ours.channel), RawStream(ours_large.channel)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from tickgate.clients.files import parse_time
 from tickgate.rules import Event, Order, Position, Side, load_rulebook
-from tickgate.rules.commands import Command
-from tickgate.rules.expiry import monthlies_from
+from tickgate.rules.model.commands import Command
+from tickgate.rules.rulebook.contracts import monthlies_from
 
 YESTERDAY, CLOCK = parse_time("2027-01-11T15:30"), parse_time("2027-01-12T09:00")
 _HALTED = "OEH 2029-12"

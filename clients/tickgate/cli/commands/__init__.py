@@ -1,1 +1,4 @@
-"""The commands, grouped by who uses them."""
+"""The commands, grouped by who uses them.
+
+They may use every other package of the command, and not one another.
+"""

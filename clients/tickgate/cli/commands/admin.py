@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from tickgate.cli.failures import UNUSABLE
-from tickgate.cli.options import DIRECTORY, Target, asynchronous, server_options
-from tickgate.cli.output import note, printable
+from tickgate.cli.options.common import DIRECTORY, Target, asynchronous, server_options
+from tickgate.cli.output.failures import UNUSABLE
+from tickgate.cli.output.tables import note, printable
 from tickgate.rules import KillSwitch, Scope
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import click
 from msgspec.structs import asdict
 
-from tickgate.cli.failures import REJECTED
-from tickgate.cli.options import (
+from tickgate.cli.options.common import (
     DIRECTORY,
     TIME,
     Target,
@@ -20,15 +19,16 @@ from tickgate.cli.options import (
     setting,
     together,
 )
-from tickgate.cli.output import Output, note
-from tickgate.cli.reports import ORDER_FIELDS, VERDICT_COLUMNS, VERDICT_FIELDS, verdict_row
+from tickgate.cli.output.failures import REJECTED
+from tickgate.cli.output.reports import ORDER_FIELDS, VERDICT_COLUMNS, VERDICT_FIELDS, verdict_row
+from tickgate.cli.output.tables import Output, note
 from tickgate.clients import LoggedDecision
 from tickgate.rules import InputError, Reason, Verdict, load_rulebook
-from tickgate.rules.times import spoken
-from tickgate.server.config import DEFAULT_DATA
+from tickgate.rules.model.times import spoken
 from tickgate.server.decisions import segments
 from tickgate.server.decisions.search import search
 from tickgate.server.decisions.whatif import WhatIf
+from tickgate.server.runtime.config import DEFAULT_DATA
 from tickgate.wire.audit import decision_query, read_logged
 
 _FIELDS = ("time", "caller", *ORDER_FIELDS, *VERDICT_FIELDS, "sequence", "rulebook_version", "simulated")

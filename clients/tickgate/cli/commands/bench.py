@@ -5,8 +5,8 @@ import sys
 import click
 
 from tickgate.cli.bench.rounds import BATCH, measure
-from tickgate.cli.options import Between, asynchronous, format_option
-from tickgate.cli.output import Output
+from tickgate.cli.options.common import Between, asynchronous, format_option
+from tickgate.cli.output.tables import Output
 
 _MEANINGS = {
     "echo_ratio": f"orders a second at {BATCH} a message, ours over an echo server's",

@@ -6,8 +6,7 @@ from datetime import datetime
 import click
 from msgspec.structs import asdict
 
-from tickgate.cli.failures import REJECTED
-from tickgate.cli.options import (
+from tickgate.cli.options.common import (
     TIME,
     Target,
     account_filter,
@@ -17,11 +16,12 @@ from tickgate.cli.options import (
     product_filter,
     server_options,
 )
-from tickgate.cli.origin import Origin, books_options
-from tickgate.cli.output import Output, note
-from tickgate.cli.reports import describe_hold, print_outcomes
+from tickgate.cli.options.origin import Origin, books_options
+from tickgate.cli.output.failures import REJECTED
+from tickgate.cli.output.reports import describe_hold, print_outcomes
+from tickgate.cli.output.tables import Output, note
 from tickgate.rules import OutcomeKind, PreviewRow, assign
-from tickgate.rules.instruments import product_of
+from tickgate.rules.model.instruments import product_of
 
 
 @click.command()

@@ -7,13 +7,13 @@ from decimal import Decimal
 import click
 from msgspec.structs import asdict
 
-from tickgate.cli.failures import REJECTED
-from tickgate.cli.options import asynchronous, at_option, format_option
-from tickgate.cli.origin import Origin, origin_options
-from tickgate.cli.output import Output, note
-from tickgate.cli.reports import citation
+from tickgate.cli.options.common import asynchronous, at_option, format_option
+from tickgate.cli.options.origin import Origin, origin_options
+from tickgate.cli.output.failures import REJECTED
+from tickgate.cli.output.reports import citation
+from tickgate.cli.output.tables import Output, note
 from tickgate.rules import InputError
-from tickgate.rules.times import spoken
+from tickgate.rules.model.times import spoken
 
 
 @click.command()

@@ -9,16 +9,16 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from tickgate.cli.judging import judged_live
-from tickgate.cli.options import asynchronous
-from tickgate.cli.reports import VerdictReport, print_outcomes
-from tickgate.cli.sending import Sender
-from tickgate.cli.spawning import spawn_server
-from tickgate.cli.timeline import time_of
+from tickgate.cli.options.common import asynchronous
+from tickgate.cli.output.reports import VerdictReport, print_outcomes
+from tickgate.cli.rows.sending import Sender
+from tickgate.cli.rows.timeline import time_of
+from tickgate.cli.servers.judging import judged_live
+from tickgate.cli.servers.spawning import spawn_server
 from tickgate.clients import Client
 from tickgate.clients.files import parse_time, read_events, read_orders
 from tickgate.rules import load_rulebook
-from tickgate.rules.times import iso, spoken
+from tickgate.rules.model.times import iso, spoken
 
 _MORNING, _EVENING = parse_time("2027-01-22T10:00"), parse_time("2027-01-22T19:00")
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from tickgate.cli.options import DIRECTORY, asynchronous, setting
-from tickgate.cli.settings import nats_options
-from tickgate.server.config import DEFAULT_DATA, Config
-from tickgate.server.journal import migration
+from tickgate.cli.options.common import DIRECTORY, asynchronous, setting
+from tickgate.cli.options.settings import nats_options
+from tickgate.server.journal.nats import migration
+from tickgate.server.runtime.config import DEFAULT_DATA, Config
 
 
 @click.command()

@@ -7,9 +7,9 @@ from typing import Any
 import click
 from msgspec.structs import asdict
 
-from tickgate.cli.failures import REJECTED
-from tickgate.cli.options import Target, asynchronous, format_option, server_options, together
-from tickgate.cli.output import Output, note
+from tickgate.cli.options.common import Target, asynchronous, format_option, server_options, together
+from tickgate.cli.output.failures import REJECTED
+from tickgate.cli.output.tables import Output, note
 from tickgate.clients import Unavailable
 from tickgate.rules import Ground, InputError, Notice, NoticeKind, Status
 

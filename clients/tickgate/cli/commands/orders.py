@@ -10,16 +10,16 @@ from pathlib import Path
 import click
 from msgspec.structs import asdict
 
-from tickgate.cli.failures import REJECTED
-from tickgate.cli.judging import Judged, judged_in_replay, judged_live
-from tickgate.cli.options import FILE, FILE_OR_PIPE, asynchronous, at_option, format_option, setting
-from tickgate.cli.origin import Origin, origin_options
-from tickgate.cli.output import Output, note, printable
-from tickgate.cli.reports import ORDER_FIELDS, VERDICT_FIELDS, VerdictReport, citation, verdict_row
-from tickgate.cli.timeline import Source, require_time
+from tickgate.cli.options.common import FILE, FILE_OR_PIPE, asynchronous, at_option, format_option, setting
+from tickgate.cli.options.origin import Origin, origin_options
+from tickgate.cli.output.failures import REJECTED
+from tickgate.cli.output.reports import ORDER_FIELDS, VERDICT_FIELDS, VerdictReport, citation, verdict_row
+from tickgate.cli.output.tables import Output, note, printable
+from tickgate.cli.rows.timeline import Source, require_time
+from tickgate.cli.servers.judging import Judged, judged_in_replay, judged_live
 from tickgate.clients.files import read_orders
 from tickgate.clients.fix import load_fix_settings
-from tickgate.rules import Order, Side, load_rulebook
+from tickgate.rules import Order, Side
 
 _LONG_FILE = 20_000
 
@@ -41,7 +41,7 @@ async def check(orders: Path, fix: Path | None, origin: Origin, style: str) -> i
       tickgate check orders.csv --events stlint.txt.gz --format jsonl
       tickgate check orders.csv --server 127.0.0.1:50551
     """
-    rulebook, settings = load_rulebook(*origin.overlays), load_fix_settings(fix) if fix else None
+    rulebook, settings = origin.rulebook, load_fix_settings(fix) if fix else None
     reader = partial(read_orders, rulebook=rulebook, fix=settings, encoding=origin.encoding)
     with ExitStack() as stack:
         source = Source(stack, orders, reader, require_time if origin.is_replay else lambda row: None)

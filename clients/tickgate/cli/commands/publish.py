@@ -10,9 +10,7 @@ from pathlib import Path
 
 import click
 
-from tickgate.cli.failures import REJECTED, UNUSABLE
-from tickgate.cli.feed import arrivals
-from tickgate.cli.options import (
+from tickgate.cli.options.common import (
     FILE_OR_PIPE,
     TIME,
     Target,
@@ -22,9 +20,11 @@ from tickgate.cli.options import (
     overlay_option,
     server_options,
 )
-from tickgate.cli.output import Output
-from tickgate.cli.sending import Sender, require_valid
-from tickgate.cli.timeline import Source, batches, merged
+from tickgate.cli.output.failures import REJECTED, UNUSABLE
+from tickgate.cli.output.tables import Output
+from tickgate.cli.rows.feed import arrivals
+from tickgate.cli.rows.sending import Sender, require_valid
+from tickgate.cli.rows.timeline import Source, batches, merged
 from tickgate.clients.files import EventRow, read_events
 from tickgate.rules import Event, Status, load_rulebook
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import click
 from msgspec import structs
 
-from tickgate.cli.options import format_option, overlay_option
-from tickgate.cli.output import Output, note, text
-from tickgate.cli.reports import citation
+from tickgate.cli.options.common import format_option, overlay_option
+from tickgate.cli.output.reports import citation
+from tickgate.cli.output.tables import Output, note, text
 from tickgate.rules import Rulebook, load_rulebook
-from tickgate.rules.terms import Term
-from tickgate.rules.times import FIRST_DAY, LAST_DAY
+from tickgate.rules.model.times import FIRST_DAY, LAST_DAY
+from tickgate.rules.rulebook.terms import Term
 
 
 @click.command()

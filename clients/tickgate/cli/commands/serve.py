@@ -7,11 +7,12 @@ from typing import Any, get_args
 
 import click
 
-from tickgate.cli.failures import UNUSABLE
-from tickgate.cli.options import DIRECTORY, FILE, TIME, Between, overlay_option, setting
-from tickgate.cli.settings import nats_options, read_config
-from tickgate.server import logs, process
-from tickgate.server.config import DEFAULT_DATA, Config, LogMode
+from tickgate.cli.options.common import DIRECTORY, FILE, TIME, Between, overlay_option, setting
+from tickgate.cli.options.settings import nats_options, read_config
+from tickgate.cli.output.failures import UNUSABLE
+from tickgate.server import process
+from tickgate.server.runtime import logs
+from tickgate.server.runtime.config import DEFAULT_DATA, Config, LogMode
 
 _DEFAULT = Config()
 

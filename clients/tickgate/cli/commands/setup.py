@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from tickgate.cli.options import DIRECTORY
+from tickgate.cli.options.common import DIRECTORY
 
 
 @click.command()
@@ -21,7 +21,10 @@ def credentials(directory: Path, hosts: Sequence[str]) -> None:
     \b
       tickgate credentials trial --host gate1.example.com
     """
-    from tickgate.server.credentials import CALLERS, make_trial_set  # slow to import, and --help imports this module
+    from tickgate.server.transport.credentials import (  # slow to import, and --help imports this module
+        CALLERS,
+        make_trial_set,
+    )
 
     make_trial_set(directory, hosts)
     at = shlex.quote(str(directory))

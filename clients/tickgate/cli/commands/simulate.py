@@ -8,10 +8,10 @@ from pathlib import Path
 
 import click
 
-from tickgate.cli.options import Between, Target, asynchronous, overlay_option, server_options
+from tickgate.cli.options.common import Between, Target, asynchronous, overlay_option, server_options
 from tickgate.cli.simulation.driver import Simulation
 from tickgate.rules import InputError, load_rulebook
-from tickgate.rules.times import spoken
+from tickgate.rules.model.times import spoken
 
 
 @click.command()

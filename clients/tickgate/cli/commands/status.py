@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import click
 from msgspec.structs import asdict
 
-from tickgate.cli.failures import REJECTED
-from tickgate.cli.options import Target, asynchronous, format_option, server_options
-from tickgate.cli.output import Output
-from tickgate.cli.reports import describe_hold
+from tickgate.cli.options.common import Target, asynchronous, format_option, server_options
+from tickgate.cli.output.failures import REJECTED
+from tickgate.cli.output.reports import describe_hold
+from tickgate.cli.output.tables import Output
 from tickgate.clients import ServerStatus
-from tickgate.rules.times import spoken
+from tickgate.rules.model.times import spoken
 
 
 @click.command()

@@ -1,1 +1,4 @@
-"""An invented market, for a server on a simulated clock."""
+"""An invented market, for a server on a simulated clock.
+
+It may use `output`, `rows` and `servers`.
+"""

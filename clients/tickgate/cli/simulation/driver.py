@@ -7,7 +7,7 @@ from datetime import datetime
 from itertools import count
 from time import monotonic
 
-from tickgate.cli.output import note
+from tickgate.cli.output.tables import note
 from tickgate.cli.simulation.market import PROFILES, Market
 from tickgate.cli.simulation.script import Script
 from tickgate.cli.simulation.traders import Traders

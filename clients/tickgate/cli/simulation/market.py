@@ -13,8 +13,8 @@ from statistics import NormalDist
 from msgspec import Struct
 
 from tickgate.rules import InputError, Rulebook
-from tickgate.rules.expiry import ContractTerms, find_contract, monthlies_from
-from tickgate.rules.instruments import Contract, Right, Series
+from tickgate.rules.model.instruments import Contract, Right, Series
+from tickgate.rules.rulebook.contracts import ContractTerms, find_contract, monthlies_from
 
 ACCOUNTS = tuple(f"SIM-{number}" for number in range(1, 9))
 

@@ -16,12 +16,12 @@ from tickgate.rules import (
     Scope,
     TradingState,
 )
-from tickgate.rules.commands import Command
-from tickgate.rules.deadlines import deadlines
-from tickgate.rules.decimals import plain
-from tickgate.rules.expiry import ContractTerms, contract_terms
-from tickgate.rules.instruments import contract_of, is_series, product_of
-from tickgate.rules.times import DAY, chicago, chicago_date
+from tickgate.rules.model.commands import Command
+from tickgate.rules.model.decimals import plain
+from tickgate.rules.model.instruments import contract_of, is_series, product_of
+from tickgate.rules.model.times import DAY, chicago, chicago_date
+from tickgate.rules.rulebook.contracts import ContractTerms, contract_terms
+from tickgate.rules.rulebook.deadlines import deadlines
 
 Cue = tuple[datetime, Command]
 

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from tickgate.cli.simulation.market import ACCOUNTS, Market
 from tickgate.rules import Order, Side
-from tickgate.rules.expiry import ContractTerms
-from tickgate.rules.instruments import Series
+from tickgate.rules.model.instruments import Series
+from tickgate.rules.rulebook.contracts import ContractTerms
 
 _MISTAKES = 0.05
 _WHILE_CLOSED = 0.02  # a closed product's share of orders, beside an open one's

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.orders import Side
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.orders import Side
 
 LONGEST_CELL = 512
 

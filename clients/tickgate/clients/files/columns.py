@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from tickgate.clients.files.cells import LONGEST_CELL, tidy
-from tickgate.rules.errors import InputError, quoted
+from tickgate.rules.model.errors import InputError, quoted
 
 # Each column's own name comes first. The others count only where that one is absent.
 _SHARED = (

@@ -17,7 +17,7 @@ from tickgate.clients.files.rows import EventRow
 from tickgate.clients.files.sources import Source
 from tickgate.clients.files.tables import Table, row_time
 from tickgate.clients.files.timestamps import parse_day, parse_time
-from tickgate.rules.commands import (
+from tickgate.rules.model.commands import (
     Command,
     Event,
     EventKind,
@@ -29,9 +29,9 @@ from tickgate.rules.commands import (
     Position,
     Scope,
 )
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.orders import Side
-from tickgate.rules.rulebook import Rulebook
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.orders import Side
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 EVENT_COLUMNS = Columns(
     "event kind type event_type",

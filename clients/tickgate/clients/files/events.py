@@ -10,7 +10,7 @@ from tickgate.clients.files.rows import EventRow
 from tickgate.clients.files.settlements import SETTLEMENT_TITLE, settlement_rows
 from tickgate.clients.files.sources import OnBadRow, Source, open_source
 from tickgate.clients.files.tables import Table, recognise
-from tickgate.rules.rulebook import Rulebook
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 
 def read_events(

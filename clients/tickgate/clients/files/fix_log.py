@@ -13,8 +13,8 @@ from tickgate.clients.files.timestamps import parse_time
 from tickgate.clients.fix.messages import Fields, Tag, fault
 from tickgate.clients.fix.orders import CANCELS, JUDGED, UNJUDGED, NotCheckedError, read_order
 from tickgate.clients.fix.settings import FixSettings
-from tickgate.rules.errors import InputError
-from tickgate.rules.orders import Order, Side
+from tickgate.rules.model.errors import InputError
+from tickgate.rules.model.orders import Order, Side
 
 _SOH = "\x01"
 _BEGIN = re.compile(r"8=FIXT?\.[0-9]\.[0-9](\x01|\^A|\||\\x01|\\u0001|\\001|<SOH>|\u2401)")

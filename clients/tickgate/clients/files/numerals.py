@@ -4,9 +4,9 @@ import re
 from decimal import Decimal
 
 from tickgate.clients.files.cells import tidy
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.rulebook import Rulebook
-from tickgate.rules.times import LAST_DAY
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.times import LAST_DAY
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 _SIMPLE = re.compile(r"([+-]?[0-9]*)([.,])([0-9]*(?:[eE][+-]?[0-9]+)?)")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([., ])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)([.,])([0-9]+))?")

@@ -10,9 +10,9 @@ from tickgate.clients.files.numerals import AmbiguityError, Numerals
 from tickgate.clients.files.rows import OrderRow
 from tickgate.clients.files.sources import Source
 from tickgate.clients.files.tables import Table, row_time
-from tickgate.rules.errors import InputError
-from tickgate.rules.orders import Order, Side
-from tickgate.rules.rulebook import Rulebook
+from tickgate.rules.model.errors import InputError
+from tickgate.rules.model.orders import Order, Side
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 ORDER_COLUMNS = Columns(
     "id order_id cl_ord_id client_order_id",

@@ -3,8 +3,8 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from tickgate.rules.commands import Command
-from tickgate.rules.orders import Order
+from tickgate.rules.model.commands import Command
+from tickgate.rules.model.orders import Order
 
 
 class OrderRow(NamedTuple):

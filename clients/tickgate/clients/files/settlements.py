@@ -8,11 +8,11 @@ from typing import NamedTuple
 from tickgate.clients.files.rows import EventRow
 from tickgate.clients.files.sources import Line, Source
 from tickgate.clients.files.timestamps import parse_time
-from tickgate.rules.calendar import FRIDAY, nth_weekday
-from tickgate.rules.commands import Event, EventKind
-from tickgate.rules.decimals import scaled
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.instruments import Contract, Right
+from tickgate.rules.model.commands import Event, EventKind
+from tickgate.rules.model.decimals import scaled
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.instruments import Contract, Right
+from tickgate.rules.rulebook.calendar import FRIDAY, nth_weekday
 
 SETTLEMENT_TITLE = re.compile(r"PRICES AS OF (?=[0-9])")
 

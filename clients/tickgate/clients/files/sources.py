@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from tickgate.clients.files.compression import unpacked
-from tickgate.rules.encoding import MARK_LENGTH, decode_lines
-from tickgate.rules.errors import InputError, quoted
+from tickgate.rules.model.encoding import MARK_LENGTH, decode_lines
+from tickgate.rules.model.errors import InputError, quoted
 
 Line = tuple[int, str]
 OnBadRow = Callable[[InputError], None]

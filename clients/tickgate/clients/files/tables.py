@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from tickgate.clients.files.columns import Columns
 from tickgate.clients.files.sources import Line, Source
 from tickgate.clients.files.timestamps import parse_time
-from tickgate.rules.encoding import LONGEST_LINE
-from tickgate.rules.errors import InputError
+from tickgate.rules.model.encoding import LONGEST_LINE
+from tickgate.rules.model.errors import InputError
 
 # The line number, the cells, and what is wrong with a cell that could not be made text.
 Row = tuple[int, Sequence[str], str]

@@ -6,8 +6,8 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from tickgate.clients.files.cells import tidy
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.times import CHICAGO, FIRST_DAY, LAST_DAY, LONG_AGO, covered, instant
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.times import CHICAGO, FIRST_DAY, LAST_DAY, LONG_AGO, covered, instant
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _NEW_YORK = ZoneInfo("America/New_York")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import Protocol, cast
 
-from tickgate.rules.errors import InputError, quoted
+from tickgate.rules.model.errors import InputError, quoted
 
 _LONGEST_VALUE = 128
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 from tickgate.clients.fix.messages import Fields, Message, Tag, fault
 from tickgate.clients.fix.settings import FixProduct, FixSettings
-from tickgate.rules.decimals import plain
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.orders import Order, Side
+from tickgate.rules.model.decimals import plain
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.orders import Order, Side
 
 JUDGED = frozenset({"D", "G"})
 CANCELS = frozenset({"F", "K", "q", "u"})

@@ -3,8 +3,8 @@
 from typing import Literal
 
 from tickgate.clients.fix.messages import Fields, Message, Tag
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.verdicts import Verdict
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.verdicts import Verdict
 
 Version = Literal["4.4", "5.0", "5.0SP1", "5.0SP2"]
 

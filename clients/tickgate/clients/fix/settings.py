@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated
 
-import msgspec
 from msgspec import Meta, Struct
 
-from tickgate.rules.encoding import read_toml
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.instruments import PRODUCT_CODE
+from tickgate.rules.model.encoding import read_toml
+from tickgate.rules.model.errors import InputError, field, quoted
+from tickgate.rules.model.instruments import PRODUCT_CODE
+from tickgate.rules.rulebook.tables import convert
 
 _MOST_DIGITS = 18
 
@@ -60,19 +60,10 @@ class FixSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def load_fix_settings(path: str | PathLike[str]) -> FixSettings:
-    try:
+    with field(str(path)):
         tables = read_toml(Path(path))
         # One by one, since msgspec's messages leave out the key of a table.
         if isinstance(products := tables.get("products"), dict):
             for code, table in products.items():
-                _require_product(code, table)
-        return msgspec.convert(tables, FixSettings)
-    except (ValueError, ArithmeticError) as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _require_product(code: str, table: object) -> None:
-    try:
-        msgspec.convert(table, FixProduct)
-    except msgspec.ValidationError as error:
-        raise InputError(f"product {quoted(code)}: {error}") from None
+                convert(table, FixProduct, f"product {quoted(code)}")
+        return convert(tables, FixSettings, "settings")

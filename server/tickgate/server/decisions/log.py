@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 
-from tickgate.server.config import Config
-from tickgate.server.counters import Counters
 from tickgate.server.decisions.segments import DIRECTORY, Batch
 from tickgate.server.decisions.store import Store
+from tickgate.server.runtime.config import Config
+from tickgate.server.runtime.counters import Counters
 
 log = logging.getLogger(__name__)
 

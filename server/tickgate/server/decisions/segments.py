@@ -15,7 +15,7 @@ import msgspec
 from msgspec import Struct
 
 from tickgate.rules import InputError
-from tickgate.rules.times import LONG_AGO, NEVER
+from tickgate.rules.model.times import LONG_AGO, NEVER
 from tickgate.v1.orders_pb2 import CheckStreamRequest, CheckStreamResponse
 from tickgate.wire.messages import parse
 

@@ -4,8 +4,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from tickgate.server.config import Config
 from tickgate.server.decisions.segments import Batch, SegmentWriter, delete, seal, segments
+from tickgate.server.runtime.config import Config
 
 LARGEST_SEGMENT = 64 * 1024 * 1024
 OLDEST_SEGMENT = 3600

@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from tickgate.rules import Caller, Rulebook, Verdict
+from tickgate.rules.admission.events import CLOCK_SKEW
 from tickgate.rules.core import Core
-from tickgate.rules.events import CLOCK_SKEW
-from tickgate.rules.state import State
+from tickgate.rules.state.state import State
 from tickgate.server.decisions.segments import DIRECTORY, Batch, read, segments
-from tickgate.server.journal.database import FILE_NAME, Database
+from tickgate.server.journal.sqlite.database import FILE_NAME, Database
 from tickgate.v1 import orders_pb2
 from tickgate.wire.messages import from_message
 from tickgate.wire.orders import read_order, read_orders
@@ -48,10 +48,10 @@ class WhatIf:
         if not self._recall(stamp.sequence, batch.time, journal):
             self.unknown += len(request.orders)
             return
-        self._core.checker.feed_timeout = None if feed_timeout is None else timedelta(seconds=feed_timeout)
+        self._core.facts.feed_timeout = None if feed_timeout is None else timedelta(seconds=feed_timeout)
         pairs = [pair for pair in zip(request.orders, reply.verdicts, strict=True) if pair[1].reason not in _SETTLED]
         orders = read_orders([order for order, _ in pairs])
-        verdicts = [each.verdict for each in self._core.checker.check_all(orders, batch.time, Caller(batch.caller))]
+        verdicts = self._core.checker.check_all(orders, batch.time, Caller(batch.caller))
         self.orders += len(request.orders)
         for (order, logged), verdict in zip(pairs, verdicts, strict=True):
             if logged.reason != WIRE_REASONS[verdict.reason]:

@@ -1,1 +1,4 @@
-"""The journal: every change, in order, made durable before it is applied."""
+"""The journal: its entries, the interface that the ledger sees, and one implementation each in `sqlite` and `nats`.
+
+It may use `runtime`.
+"""

@@ -7,12 +7,13 @@ import msgspec
 from msgspec import Struct
 
 from tickgate.rules import Outcome
-from tickgate.rules.records import Change, Record
+from tickgate.rules.state.records import Change, Record
+from tickgate.server.runtime.errors import Outage
 
 FORMAT_VERSION = 1
 
 
-class JournalError(Exception):
+class JournalError(Outage):
     """The journal cannot be opened, read or written."""
 
 

@@ -1,1 +1,4 @@
-"""The four services. A handler only translates and delegates."""
+"""The gRPC services. A handler only translates and delegates.
+
+It may use every other package of the server.
+"""

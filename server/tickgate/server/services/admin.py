@@ -8,13 +8,13 @@ from tempfile import TemporaryDirectory
 import grpc
 
 from tickgate.rules import InputError, KillSwitch, Scope
-from tickgate.server.access import Identity, Refusal
 from tickgate.server.decisions.log import DecisionLog
 from tickgate.server.decisions.search import search
-from tickgate.server.journal.database import FILE_NAME
-from tickgate.server.ledger import Ledger
-from tickgate.server.reloading import Reloader
+from tickgate.server.journal.sqlite.database import FILE_NAME
+from tickgate.server.ledger.ledger import Ledger
+from tickgate.server.ledger.reloading import Reloader
 from tickgate.server.services.commands import stamp_of, submit_one
+from tickgate.server.transport.access import Identity, Refusal
 from tickgate.v1 import admin_pb2 as pb
 from tickgate.wire.messages import from_message
 

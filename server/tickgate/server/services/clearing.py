@@ -6,14 +6,14 @@ from functools import partial
 import grpc
 
 from tickgate.rules import Draw, Fill, Ground, InputError, Notice, NoticeKind, OutcomeKind, Position
-from tickgate.rules.errors import quoted
-from tickgate.rules.instruments import product_of
-from tickgate.server.access import Identity, Refusal
-from tickgate.server.calls import require_batch
-from tickgate.server.counters import Counters
-from tickgate.server.journal.database import Database
-from tickgate.server.ledger import Ledger
+from tickgate.rules.model.errors import quoted
+from tickgate.rules.model.instruments import product_of
+from tickgate.server.journal.interface import JournalReader
+from tickgate.server.ledger.ledger import Ledger
+from tickgate.server.runtime.counters import Counters
 from tickgate.server.services.commands import PAGE, OneReceipt, pages, stamp_of, submit, submit_one
+from tickgate.server.transport.access import Identity, Refusal
+from tickgate.server.transport.calls import require_batch
 from tickgate.v1 import clearing_pb2 as pb
 from tickgate.wire.messages import from_message, to_message
 
@@ -32,12 +32,12 @@ class _Filter:
         )
 
 
-def _outcome_page(wanted: _Filter, after: int, through: int, journal: Database) -> pb.SubscribeOutcomesResponse:
+def _outcome_page(wanted: _Filter, after: int, through: int, journal: JournalReader) -> pb.SubscribeOutcomesResponse:
     passed = (each for each in journal.outcomes(after, through) if wanted.passes(each.account, each.series))
     return pb.SubscribeOutcomesResponse(outcomes=[to_message(each, pb.Outcome) for each in passed], through=through)
 
 
-def _draw(number: int, journal: Database) -> pb.GetDrawResponse:
+def _draw(number: int, journal: JournalReader) -> pb.GetDrawResponse:
     entry = journal.entry_of(number)
     outcome = entry.outcomes[number - entry.outcomes[0].number]
     if outcome.kind is not OutcomeKind.ASSIGNED:

@@ -6,9 +6,9 @@ from functools import lru_cache
 from itertools import islice
 from typing import TypedDict, TypeVar
 
-from tickgate.rules.commands import Command, Receipt
-from tickgate.server.access import Identity
-from tickgate.server.ledger import Ledger
+from tickgate.rules.model.commands import Command, Receipt
+from tickgate.server.ledger.ledger import Ledger
+from tickgate.server.transport.access import Identity
 from tickgate.v1 import common_pb2
 from tickgate.wire.messages import to_message
 

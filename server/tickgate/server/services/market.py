@@ -7,13 +7,13 @@ from functools import partial
 import grpc
 
 from tickgate.rules import Event, Scope
-from tickgate.server.access import Identity, Refusal
-from tickgate.server.calls import require_batch
-from tickgate.server.condition import Condition
-from tickgate.server.journal.database import Database
 from tickgate.server.journal.entries import Entry
-from tickgate.server.ledger import Ledger
+from tickgate.server.journal.interface import JournalReader
+from tickgate.server.ledger.ledger import Ledger
+from tickgate.server.monitoring.condition import Condition
 from tickgate.server.services.commands import PAGE, Receipts, stamp_of, submit
+from tickgate.server.transport.access import Identity, Refusal
+from tickgate.server.transport.calls import require_batch
 from tickgate.v1 import market_pb2 as pb
 from tickgate.wire.messages import from_message, to_message
 
@@ -22,7 +22,7 @@ def _within(instrument: str, event: Event) -> bool:
     return not instrument or event.instrument == instrument or event.instrument.startswith(f"{instrument} ")
 
 
-def _entries(after: int, through: int, journal: Database) -> list[Entry]:
+def _entries(after: int, through: int, journal: JournalReader) -> list[Entry]:
     """As many as hold about a page of records."""
     entries, records = [], 0
     for entry in journal.entries(after, min(through, after + PAGE), with_outcomes=False):

@@ -4,18 +4,17 @@ from itertools import groupby
 from time import perf_counter
 
 from tickgate.rules import Basis, InputError, Reason, Verdict
-from tickgate.rules.instruments import LONGEST_NAME
-from tickgate.rules.orders import OrderFields
-from tickgate.rules.verdicts import Judgement
-from tickgate.server.access import Identity
-from tickgate.server.calls import require_batch
-from tickgate.server.clock import ReplayClock
-from tickgate.server.counters import Counters
+from tickgate.rules.model.instruments import LONGEST_NAME
+from tickgate.rules.model.orders import OrderFields
 from tickgate.server.decisions.log import DecisionLog
-from tickgate.server.ledger import Ledger
-from tickgate.server.pacing import Lane
+from tickgate.server.ledger.ledger import Ledger
+from tickgate.server.runtime.clock import ReplayClock
+from tickgate.server.runtime.counters import Counters
 from tickgate.server.services.commands import stamp_of
 from tickgate.server.services.verdicts import ReplyWriter
+from tickgate.server.transport.access import Identity
+from tickgate.server.transport.calls import require_batch
+from tickgate.server.transport.pacing import Lane
 from tickgate.v1 import orders_pb2 as pb
 from tickgate.wire.messages import from_timestamp, parse, to_message
 from tickgate.wire.orders import read_order, read_orders
@@ -27,8 +26,8 @@ _PATIENCE = 0.25
 _BYTES_A_SECOND = 25_000_000
 
 
-def _unavailable(cause: str) -> Judgement:
-    return Judgement(Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause))
+def _unavailable(cause: str) -> Verdict:
+    return Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause)
 
 
 class OrdersService:
@@ -56,12 +55,12 @@ class OrdersService:
             started = perf_counter()
         at = ledger.clock.now()
         if fault := self._fault(request.min_sequence):
-            judgements = [_unavailable(fault)] * len(orders)
+            verdicts = [_unavailable(fault)] * len(orders)
         elif request.replay_times:
-            judgements = await self._replay(request, orders, identity)
+            verdicts = await self._replay(request, orders, identity)
         else:
-            judgements = ledger.core.checker.check_all(orders, at, identity)
-        reply = self._writer.write(orders, judgements, ledger.stamp, request.batch_id)
+            verdicts = ledger.core.checker.check_all(orders, at, identity)
+        reply = self._writer.write(orders, verdicts, ledger.stamp, request.batch_id)
         seconds = perf_counter() - started
         self._counters.check_seconds.observe(seconds)
         if not request.replay_times:
@@ -70,7 +69,7 @@ class OrdersService:
         if written is not None:
             lane.charge(len(data) / _BYTES_A_SECOND)
             if fault := await written:
-                self._writer.retract(judgements)
+                self._writer.retract(verdicts)
                 return self._writer.write(orders, [_unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
         return reply
 
@@ -82,7 +81,7 @@ class OrdersService:
 
     async def explain(self, request: pb.ExplainRequest, identity: Identity) -> pb.ExplainResponse:
         explanation = self._ledger.core.explain(read_order(request.order), self._ledger.clock.now(), identity)
-        verdict = write_verdict(_unavailable(fault).verdict if (fault := self._fault(0)) else explanation.verdict)
+        verdict = write_verdict(_unavailable(fault) if (fault := self._fault(0)) else explanation.verdict)
         verdict.order_id = request.order.id if len(request.order.id) <= LONGEST_NAME else ""
         checks = [to_message(check, pb.CheckResult) for check in explanation.checks]
         return pb.ExplainResponse(verdict=verdict, checks=checks, stamp=stamp_of(self._ledger))
@@ -102,15 +101,15 @@ class OrdersService:
 
     async def _replay(
         self, request: pb.CheckStreamRequest, orders: list[OrderFields], caller: Identity
-    ) -> list[Judgement]:
+    ) -> list[Verdict]:
         ledger = self._ledger
         if not isinstance(ledger.clock, ReplayClock) or len(request.replay_times) != len(orders):
             raise InputError(
                 "replay_times: a live server judges by its own clock, and a replay needs one for each order"
             )
-        judgements = []
+        verdicts = []
         timed = zip(map(from_timestamp, request.replay_times), orders, strict=True)
         for at, together in groupby(timed, key=lambda pair: pair[0]):
             await ledger.advance(at)
-            judgements += ledger.core.checker.check_all([order for _, order in together], at, caller)
-        return judgements
+            verdicts += ledger.core.checker.check_all([order for _, order in together], at, caller)
+        return verdicts

@@ -6,7 +6,7 @@ from typing import Any
 from grpc_reflection.v1alpha import reflection
 from grpc_reflection.v1alpha.reflection_pb2 import ServerReflectionRequest, ServerReflectionResponse
 
-from tickgate.server.access import Identity
+from tickgate.server.transport.access import Identity
 
 # The two versions have the same messages. Python's library has only the older, and newer tools ask for v1 first.
 NAMES = ("grpc.reflection.v1.ServerReflection", reflection.SERVICE_NAME)

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from tickgate.rules import Verdict
-from tickgate.rules.instruments import LONGEST_NAME
-from tickgate.rules.orders import OrderFields
-from tickgate.rules.verdicts import Judgement
-from tickgate.server.counters import Counters, Tally
+from tickgate.rules.model.instruments import LONGEST_NAME
+from tickgate.rules.model.orders import OrderFields
+from tickgate.server.runtime.counters import Counters, Tally
 from tickgate.v1 import common_pb2, orders_pb2
 from tickgate.wire.messages import to_message
 from tickgate.wire.replies import Stamp
@@ -45,40 +44,34 @@ class ReplyWriter:
         self._stamp: Stamp | None = None
         self._stamp_bytes = b""
 
-    def write(
-        self, orders: Sequence[OrderFields], judgements: Sequence[Judgement], stamp: Stamp, batch_id: int
-    ) -> bytes:
+    def write(self, orders: Sequence[OrderFields], verdicts: Sequence[Verdict], stamp: Stamp, batch_id: int) -> bytes:
         if stamp is not self._stamp:
             reply = orders_pb2.CheckStreamResponse(stamp=to_message(stamp, common_pb2.Stamp))
             self._stamp, self._stamp_bytes = stamp, reply.SerializeToString()
         parts = [self._stamp_bytes]
         if batch_id:
             parts.append(orders_pb2.CheckStreamResponse(batch_id=batch_id).SerializeToString())
-        for order, judgement in zip(orders, judgements, strict=True):
-            openings, body, tally = judgement.memo or self._encode(judgement)
-            order_id = order[5].encode()
+        known = self._known
+        for order, verdict in zip(orders, verdicts, strict=True):
+            order_id = order.id.encode()
             try:
-                parts.append(openings[len(order_id)])
-            except IndexError:  # the id is too long, or only its bytes are
-                order_id = order_id if len(order[5]) <= LONGEST_NAME else b""
-                parts.append(_opening(len(order_id), len(body)))
-            parts.append(order_id)
-            parts.append(body)
+                openings, body, tally = known[verdict]
+                parts += openings[len(order_id)], order_id, body
+            except LookupError:  # the verdict is new, or the id is too long, or only its bytes are
+                _, body, tally = known.get(verdict) or self._encode(verdict)
+                order_id = order_id if len(order.id) <= LONGEST_NAME else b""
+                parts += _opening(len(order_id), len(body)), order_id, body
             tally.count += 1
         return b"".join(parts)
 
-    def retract(self, judgements: Sequence[Judgement]) -> None:
+    def retract(self, verdicts: Sequence[Verdict]) -> None:
         """These were written but will not be sent."""
-        for judgement in judgements:
-            self._counters.tally_for(judgement.verdict).count -= 1
+        for verdict in verdicts:
+            self._counters.tally_for(verdict).count -= 1
 
-    def _encode(self, judgement: Judgement) -> _Encoded:
-        verdict = judgement.verdict
-        encoded = self._known.get(verdict)
-        if encoded is None:
-            if len(self._known) >= _MOST_REMEMBERED:
-                self._known.clear()
-            body = write_verdict(verdict).SerializeToString()
-            encoded = self._known[verdict] = _openings(len(body)), body, self._counters.tally_for(verdict)
-        judgement.memo = encoded
+    def _encode(self, verdict: Verdict) -> _Encoded:
+        if len(self._known) >= _MOST_REMEMBERED:
+            self._known.clear()
+        body = write_verdict(verdict).SerializeToString()
+        encoded = self._known[verdict] = _openings(len(body)), body, self._counters.tally_for(verdict)
         return encoded

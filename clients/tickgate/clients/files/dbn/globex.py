@@ -4,12 +4,12 @@ import re
 from datetime import date
 from typing import NamedTuple
 
-from tickgate.rules.calendar import nth_weekday
-from tickgate.rules.errors import InputError
-from tickgate.rules.expiry import find_contract
-from tickgate.rules.instruments import Contract, Right
-from tickgate.rules.rulebook import Rulebook
-from tickgate.rules.terms import WEEKDAYS
+from tickgate.rules.model.errors import InputError
+from tickgate.rules.model.instruments import Contract, Right
+from tickgate.rules.rulebook.calendar import nth_weekday
+from tickgate.rules.rulebook.contracts import find_contract
+from tickgate.rules.rulebook.rulebook import Rulebook
+from tickgate.rules.rulebook.terms import WEEKDAYS
 
 _MONTH_CODES = "FGHJKMNQUVXZ"
 _SYMBOL = re.compile(rf"([A-Z][A-Z0-9]{{0,7}})([{_MONTH_CODES}])([0-9]{{1,2}})(?: ([CP])[0-9.]+)?")

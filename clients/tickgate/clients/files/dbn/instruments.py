@@ -9,11 +9,11 @@ from typing import NamedTuple
 from databento_dbn import UNDEF_PRICE, UNDEF_TIMESTAMP, InstrumentClass, InstrumentDefMsg, Metadata
 
 from tickgate.clients.files.dbn.globex import read_symbol
-from tickgate.rules.decimals import scaled
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.instruments import Contract, Right, Series
-from tickgate.rules.rulebook import Rulebook
-from tickgate.rules.times import LONG_AGO
+from tickgate.rules.model.decimals import scaled
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.instruments import Contract, Right, Series
+from tickgate.rules.model.times import LONG_AGO
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 _RIGHTS: dict[object, Right | None] = {
     InstrumentClass.FUTURE: None,

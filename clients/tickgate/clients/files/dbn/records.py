@@ -22,11 +22,11 @@ from tickgate.clients.files.dbn.statistics import Statistics
 from tickgate.clients.files.dbn.status import trading_state
 from tickgate.clients.files.rows import EventRow
 from tickgate.clients.files.sources import Source
-from tickgate.rules.commands import Event, EventKind
-from tickgate.rules.errors import InputError, quoted
-from tickgate.rules.expiry import contract_terms
-from tickgate.rules.rulebook import Rulebook
-from tickgate.rules.times import covered
+from tickgate.rules.model.commands import Event, EventKind
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.times import covered
+from tickgate.rules.rulebook.contracts import contract_terms
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 _GLOBEX = "GLBX.MDP3"
 _OTHER_PRODUCTS = "records of other products"

@@ -8,12 +8,12 @@ from databento_dbn import UNDEF_PRICE, StatMsg, StatType, StatUpdateAction
 from msgspec import structs
 
 from tickgate.clients.files.dbn.instruments import Instrument, time_of
-from tickgate.rules.calendar import FRIDAY
-from tickgate.rules.commands import Event, EventKind
-from tickgate.rules.decimals import nanos, scaled
-from tickgate.rules.instruments import Right
-from tickgate.rules.rulebook import Rulebook
-from tickgate.rules.times import CHICAGO, chicago, chicago_date
+from tickgate.rules.model.commands import Event, EventKind
+from tickgate.rules.model.decimals import nanos, scaled
+from tickgate.rules.model.instruments import Right
+from tickgate.rules.model.times import CHICAGO, chicago, chicago_date
+from tickgate.rules.rulebook.calendar import FRIDAY
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 # The flags of a settlement are CME's SettlPriceType (tag 731).
 _INTRADAY, _NO_FLAGS = 1 << 3, 1 << 7

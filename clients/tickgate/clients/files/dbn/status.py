@@ -2,7 +2,7 @@
 
 from databento_dbn import StatusAction, StatusMsg
 
-from tickgate.rules.commands import TradingState
+from tickgate.rules.model.commands import TradingState
 
 _NO_NEWS = (StatusAction.NONE, StatusAction.SSR_CHANGE, StatusAction.PRE_CLOSE)
 # These can also be announced while trading goes on.

@@ -1,0 +1,87 @@
+"""Files as rows in order of time. A file that is in order already is never held in memory."""
+
+import heapq
+import shutil
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import Generic, Protocol, TypeVar
+
+from tickgate.cli.output.tables import note
+from tickgate.clients.files import EventRow, OrderRow
+from tickgate.rules import InputError
+from tickgate.rules.model.times import LONG_AGO, NEVER
+from tickgate.wire.bounds import LARGEST_BATCH
+
+Row = TypeVar("Row", OrderRow, EventRow)
+Row_co = TypeVar("Row_co", covariant=True)
+
+
+class Reader(Protocol[Row_co]):
+    def __call__(self, path: Path, /, *, name: str, skipped: Counter[str]) -> Iterator[Row_co]: ...
+
+
+def time_of(row: OrderRow | EventRow) -> datetime:
+    """A row with no time happens now, which is after all the others."""
+    return row.time or NEVER
+
+
+def require_time(row: OrderRow | EventRow) -> datetime:
+    if row.time is None:
+        raise InputError(f"{row.place}: a replay needs a time on every row; or use --server, which has a clock")
+    return row.time
+
+
+def report_skipped(name: str, skipped: Counter[str]) -> None:
+    if skipped:
+        note(f"{name}: skipped " + ", ".join(f"{count:,} ({label})" for label, count in skipped.most_common()))
+
+
+class Source(Generic[Row]):
+    """A file that has been read through once, so that a fault in it stops a command before anything is done."""
+
+    def __init__(self, stack: ExitStack, path: Path, reader: Reader[Row], inspect: Callable[[Row], object]) -> None:
+        self._name = "standard input" if str(path) == "-" else str(path)
+        self._path = path if path.is_file() and str(path) != "-" else _spool(stack, path)
+        self._reader: Reader[Row] = reader
+        self.count = 0
+        self.in_order = True
+        self.last = LONG_AGO
+        skipped: Counter[str] = Counter()
+        for row in reader(self._path, name=self._name, skipped=skipped):
+            inspect(row)
+            self.count += 1
+            time = time_of(row)
+            self.in_order = self.in_order and time >= self.last
+            self.last = max(self.last, time)
+        report_skipped(self._name, skipped)
+
+    def rows(self) -> Iterator[Row]:
+        return self._reader(self._path, name=self._name, skipped=Counter())
+
+    def by_time(self) -> Iterable[Row]:
+        return self.rows() if self.in_order else sorted(self.rows(), key=time_of)
+
+
+def merged(sources: Iterable[Source[EventRow]]) -> Iterator[EventRow]:
+    """At equal times, rows keep the order of their files."""
+    return heapq.merge(*(source.by_time() for source in sources), key=time_of)
+
+
+def _spool(stack: ExitStack, path: Path) -> Path:
+    """A pipe can be read only once."""
+    copy = stack.enter_context(NamedTemporaryFile(prefix="tickgate-"))  # noqa: SIM115
+    with ExitStack() as reading:
+        shutil.copyfileobj(sys.stdin.buffer if str(path) == "-" else reading.enter_context(path.open("rb")), copy)
+    copy.flush()
+    return Path(copy.name)
+
+
+def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
+    while batch := list(islice(rows, LARGEST_BATCH)):
+        yield batch

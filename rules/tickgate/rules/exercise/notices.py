@@ -1,0 +1,185 @@
+"""Notices to exercise, to abandon, to withdraw either and to assign: which are accepted, and why not."""
+
+from datetime import date, datetime
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from tickgate.rules.model.commands import Ground, Notice, NoticeKind, Receipt, Status
+from tickgate.rules.model.errors import InputError, field, quoted
+from tickgate.rules.model.instruments import contract_of
+from tickgate.rules.model.orders import require_label, require_quantity
+from tickgate.rules.model.outcomes import Outcome, OutcomeKind
+from tickgate.rules.model.times import chicago_date, covered, spoken
+from tickgate.rules.rulebook.deadlines import Deadlines, deadlines
+from tickgate.rules.state.catalogue import Catalogue
+from tickgate.rules.state.records import Answer, Closed, Record
+from tickgate.rules.state.state import State
+
+
+class NoticeResult(Struct, frozen=True):
+    receipt: Receipt
+    records: tuple[Record, ...] = ()
+    outcomes: tuple[Outcome, ...] = ()
+
+
+class _Refusal(Exception):
+    """With no `rule`, it cites the rule that the notice falls under."""
+
+    def __init__(self, detail: str, rule: str = "") -> None:
+        self.detail = detail
+        self.rule = rule
+
+
+def review_notice(notice: Notice, catalogue: Catalogue, state: State, at: datetime) -> NoticeResult:
+    """Raises InputError for a notice that cannot be understood. One that the rules bar is refused."""
+    notice = _admit(notice, catalogue, state)
+    first = state.answers.get((notice.account, notice.id))
+    if first is not None and first.notice == notice:
+        return NoticeResult(first.receipt)
+    review = _NoticeReview(notice, deadlines(catalogue.rulebook, contract_of(notice.series)), state, at)
+    if first is not None:  # the id keeps its first answer, so this one is not recorded
+        return replace(review.refuse(_Refusal(f"id {quoted(notice.id)} was used for another notice")), records=())
+    try:
+        return review.accept()
+    except _Refusal as refusal:
+        return review.refuse(refusal)
+
+
+def _admit(notice: Notice, catalogue: Catalogue, state: State) -> Notice:
+    """The notice in its canonical form, so that a retry compares equal however it is spelt."""
+    require_label("id", notice.id)
+    if notice.kind not in tuple(NoticeKind):
+        raise InputError(f"kind: {quoted(notice.kind)} is not one of {', '.join(NoticeKind)}")
+    if notice.ground is not None or notice.approver:
+        if notice.ground not in tuple(Ground):
+            raise InputError(f"ground: a correction needs one of {', '.join(Ground)}")
+        require_label("approver", notice.approver)
+    if notice.series or notice.kind != NoticeKind.WITHDRAW:
+        with field("series"):
+            notice = replace(notice, series=str(catalogue.series(notice.series)))
+    notice = replace(notice, kind=NoticeKind(notice.kind))
+    if notice.day is not None and notice.kind is not NoticeKind.ASSIGN:
+        raise InputError("day: only an assign notice has one; any other is timed by its arrival")
+    if notice.kind is NoticeKind.WITHDRAW:
+        return _admit_withdrawal(notice, state)
+    if notice.withdraws:
+        raise InputError("withdraws: only a withdrawal names another notice; to replace one, withdraw it first")
+    require_quantity(notice.quantity)
+    if notice.kind is NoticeKind.ASSIGN:
+        return replace(notice, account="")
+    require_label("account", notice.account)
+    return notice
+
+
+def _admit_withdrawal(notice: Notice, state: State) -> Notice:
+    """One with no account takes back an assign notice, which has none either."""
+    target = state.answers.get((notice.account, notice.withdraws))
+    if target is None or target.notice.kind is NoticeKind.WITHDRAW:
+        whose = f"{quoted(notice.account)} has no" if notice.account else "no account is named, and there is no assign"
+        raise InputError(f"withdraws: {whose} notice {quoted(notice.withdraws)} to withdraw")
+    series, quantity = target.notice.series, target.notice.quantity
+    if notice.series not in ("", series) or notice.quantity not in (0, quantity):
+        raise InputError(
+            f"withdraws: notice {quoted(notice.withdraws)} is for {quantity:,} {series}, and is only withdrawn whole"
+        )
+    return replace(notice, series=series, quantity=quantity)
+
+
+class _NoticeReview:
+    def __init__(self, notice: Notice, dates: Deadlines, state: State, at: datetime) -> None:
+        self._notice = notice
+        self._dates = dates
+        self._state = state
+        self._at = at
+        self._today = covered(chicago_date(at))
+        # A notice with no account is the Clearing House's assignment, or takes one back.
+        self._rule = dates.exercise.rule if notice.account else dates.assignment_on(self._today).rule
+
+    def accept(self) -> NoticeResult:
+        """Raises _Refusal if the rules bar the notice."""
+        notice = self._notice
+        if notice.kind is NoticeKind.WITHDRAW:
+            return self._withdraw(self._state.answers[notice.account, notice.withdraws])
+        if notice.kind is NoticeKind.ASSIGN:
+            day, rule = self._day_of_assignment(), self._rule
+        else:
+            day = self._day_of_exercise() if notice.kind is NoticeKind.EXERCISE else self._day_of_abandonment()
+            rule = self._require_in_time(day)
+            self._require_free_long()
+        receipt = Receipt(Status.APPLIED, f"to be processed from {spoken(self._dates.processing(day))}", rule)
+        return NoticeResult(receipt, (Answer(notice, receipt, day, standing=True),))
+
+    def refuse(self, refusal: _Refusal) -> NoticeResult:
+        notice = self._notice
+        receipt = Receipt(Status.REFUSED, refusal.detail, refusal.rule or self._rule)
+        outcome = Outcome(
+            kind=OutcomeKind.REFUSED,
+            time=self._at,
+            day=self._today,
+            account=notice.account,
+            series=notice.series,
+            quantity=notice.quantity,
+            rule=receipt.rule,
+            detail=f"{notice.kind}: {receipt.detail}",
+            reference=notice.id,
+        )
+        return NoticeResult(receipt, (Answer(notice, receipt, self._today),), (outcome,))
+
+    def _withdraw(self, target: Answer) -> NoticeResult:
+        if not target.standing:
+            raise _Refusal(f"notice {quoted(target.notice.id)} no longer stands")
+        # An abandonment follows the expiry if that moves, as it does when the future fails to open (18A01.I).
+        day = self._dates.expiry_day if target.notice.kind is NoticeKind.ABANDON else target.day
+        rule = self._rule if target.notice.kind is NoticeKind.ASSIGN else self._require_in_time(day)
+        receipt = Receipt(Status.APPLIED, "withdrawn", rule)
+        return NoticeResult(receipt, (Answer(self._notice, receipt, day), Closed((target.key,))))
+
+    def _day_of_exercise(self) -> date:
+        dates = self._dates
+        last = dates.expiry_day if dates.exercise.notice_after_trading else dates.last_day
+        if self._today > last:
+            raise _Refusal(f"the last day to exercise {dates.contract.contract} was {last}")
+        return self._today
+
+    def _day_of_abandonment(self) -> date:
+        if not self._dates.exercise.contrary_instructions:
+            raise _Refusal(f"{self._dates.contract.contract} allows no contrary instruction")
+        return self._dates.expiry_day
+
+    def _day_of_assignment(self) -> date:
+        dates = self._dates
+        if not dates.is_member:
+            raise _Refusal("this book is the whole market and makes its own assignments")
+        day = self._notice.day or min(dates.calendar.on_or_before(self._today), dates.expiry_day)
+        if day > min(self._today, dates.expiry_day) or not dates.calendar.is_business_day(day):
+            raise _Refusal(f"no exercise of {dates.contract.contract} can have been accepted on {day}")
+        return day
+
+    def _require_in_time(self, day: date) -> str:
+        """For that day's processing. Returns the rule that lets the notice in."""
+        dates, at = self._dates, self._at
+        if not dates.calendar.is_business_day(self._today):
+            raise _Refusal(f"{self._today} is not a business day")
+        if not dates.exercise.contrary_instructions and at >= dates.contract.last_trade:
+            raise _Refusal(f"no notice is allowed after trading ends, {spoken(dates.contract.last_trade)}")
+        if at <= dates.notice(day):
+            return self._rule
+        late = f"the deadline was {spoken(dates.notice(day))}"
+        corrections = dates.terms_on(day).corrections
+        if self._notice.ground is None:
+            raise _Refusal(late)
+        if corrections is None:
+            raise _Refusal(f"{late}, and the chapter allows no corrections")
+        if at >= dates.processing(day):
+            raise _Refusal(
+                f"corrections ended when processing began, {spoken(dates.processing(day))}", corrections.rule
+            )
+        return corrections.rule
+
+    def _require_free_long(self) -> None:
+        notice, state = self._notice, self._state
+        long = state.positions.get(notice.account, notice.series).quantity
+        free = max(long - state.under_notice(notice.account, notice.series), 0)
+        if notice.quantity > free:
+            raise _Refusal(f"quantity {notice.quantity:,} is more than the free long position of {free:,}")

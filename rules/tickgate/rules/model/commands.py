@@ -1,0 +1,147 @@
+"""What a feed, a back office or an operator can tell the engine, and the receipt that each gets.
+
+The journal stores these as JSON, so their field names and tags are part of its format.
+"""
+
+from datetime import date, datetime
+from decimal import Decimal
+from enum import StrEnum
+
+from msgspec import Struct
+
+from tickgate.rules.model.orders import Side
+
+
+class Stored(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, tag_field="type", gc=False):
+    """Something that the journal holds."""
+
+
+class EventKind(StrEnum):
+    SETTLE = "settle"
+    FINAL = "final"
+    HIGH = "high"
+    LOW = "low"
+    LIMIT = "limit"
+    STATE = "state"
+    LIST = "list"
+    DELIST = "delist"
+    REFERENCE = "reference"
+    DELTA = "delta"
+    HEARTBEAT = "heartbeat"
+
+
+class TradingState(StrEnum):
+    OPEN = "open"
+    PRE_OPEN = "pre_open"
+    HALTED = "halted"
+    LIMIT_BID = "limit_bid"
+    LIMIT_OFFERED = "limit_offered"
+
+
+class Event(Stored, frozen=True, tag="event"):
+    """A market fact, as in an events file: `Event("settle", "ZB 2027-03", "116'16")`.
+
+    `time` is when it became true (default: now). `until` ends a state by itself. `underlying`, on the
+    listing of a weekly, designates the future that it delivers.
+    """
+
+    kind: str
+    instrument: str = ""
+    value: str = ""
+    time: datetime | None = None
+    until: datetime | None = None
+    underlying: str = ""
+
+
+class Position(Stored, frozen=True, tag="position"):
+    """A snapshot: an account's signed net position in a future or a series, as of `time`."""
+
+    account: str
+    instrument: str
+    quantity: int
+    time: datetime | None = None
+
+
+class Fill(Stored, frozen=True, tag="fill"):
+    """A trade. It counts once for each account and id. An option's `price` is its premium."""
+
+    id: str
+    account: str
+    instrument: str
+    side: Side
+    quantity: int
+    price: str = ""
+    time: datetime | None = None
+
+
+class NoticeKind(StrEnum):
+    EXERCISE = "exercise"
+    ABANDON = "abandon"
+    WITHDRAW = "withdraw"
+    ASSIGN = "assign"
+
+
+class Ground(StrEnum):
+    """The three grounds for a correction (27A02.B, 16A04, 102A02.A)."""
+
+    CLERICAL_ERROR = "clerical_error"
+    UNRECONCILED_TRADE = "unreconciled_trade"
+    UNABLE_TO_COMMUNICATE = "unable_to_communicate"
+
+
+class Notice(Stored, frozen=True, tag="notice"):
+    """A notice, timed by its arrival. With a `ground` and an `approver` it is a correction.
+
+    A withdrawal names the earlier notice in `withdraws`, and needs no series or quantity. An `assign`
+    notice has no account, and `day` is when the Clearing House accepted the exercise (default: today).
+    """
+
+    id: str
+    kind: NoticeKind
+    account: str = ""
+    series: str = ""
+    quantity: int = 0
+    withdraws: str = ""
+    day: date | None = None
+    ground: Ground | None = None
+    approver: str = ""
+
+
+class Scope(StrEnum):
+    ACCOUNT = "account"
+    GATEWAY = "gateway"
+    EVERYTHING = "everything"
+
+
+class KillSwitch(Stored, frozen=True, tag="kill_switch"):
+    """Stop, or with `engaged=False` let through again, the orders of an account, a gateway or everyone."""
+
+    scope: Scope
+    name: str = ""
+    engaged: bool = True
+    note: str = ""
+
+
+Command = Event | Position | Fill | Notice | KillSwitch
+
+
+class Status(StrEnum):
+    APPLIED = "applied"
+    SUPERSEDED = "superseded"  # recorded, but something newer stays in force
+    REPEATED = "repeated"  # a fill that was already counted
+    REFUSED = "refused"  # a notice that the rules do not allow; it has an outcome
+    INVALID = "invalid"  # unusable, and nothing changed
+
+
+class Receipt(Struct, frozen=True):
+    """What became of a command. `premium_usd` is what an option fill brings in; a buyer's is negative."""
+
+    status: Status
+    detail: str = ""
+    rule: str = ""
+    warning: str = ""
+    premium_usd: Decimal | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.status in (Status.APPLIED, Status.SUPERSEDED, Status.REPEATED)  # not one from a newer server

@@ -1,0 +1,32 @@
+"""The operator's largest order, in contracts."""
+
+from collections.abc import Iterable
+
+from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
+from tickgate.rules.pretrade.bounds import Allowance
+from tickgate.rules.pretrade.check import OrderCheck, Ticket
+
+
+class OrderSize(OrderCheck[Allowance]):
+    name = Check.ORDER_SIZE
+    scope = Allowance
+
+    def applies(self, bounds: Allowance) -> bool:
+        return bounds.controls.merged.max_quantity is not None
+
+    def bound(self, bounds: Allowance) -> None:
+        bounds.limit_quantity(_largest(bounds))
+
+    def objections(self, ticket: Ticket) -> Iterable[Finding]:
+        quantity, largest = ticket.order.quantity, _largest(ticket.allowance)
+        if quantity <= largest:
+            return ()
+        detail = f"quantity {quantity:,} is above the largest order of {largest:,}"
+        return [Finding(self.name, Reason.ORDER_SIZE, detail)]
+
+    def passed(self, ticket: Ticket) -> CheckResult:
+        return self.passing(f"at most {_largest(ticket.allowance):,} contracts")
+
+
+def _largest(allowance: Allowance) -> int:
+    return allowance.controls.merged.max_quantity or 0

@@ -1,0 +1,89 @@
+"""What the rest of a server may ask of its journal, whether that is its own file or a stream that replicas share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Protocol, TypeVar
+
+from tickgate.rules import Outcome
+from tickgate.rules.state.records import Record
+from tickgate.rules.state.state import State
+from tickgate.server.journal.entries import Entry
+
+T = TypeVar("T")
+
+
+class JournalReader(Protocol):
+    """What is stored, as a query sees it. Every method blocks."""
+
+    def entries(self, after: int, through: int, *, with_outcomes: bool = True) -> Iterator[Entry]: ...
+
+    def outcomes(self, after: int, through: int) -> list[Outcome]: ...
+
+    def entry_of(self, outcome: int) -> Entry: ...
+
+
+class Journal(Protocol):
+    """A method that cannot do its work raises JournalError."""
+
+    async def open(self) -> tuple[State, int]:
+        """The state, and the number of the last entry in it."""
+
+    async def run(self) -> None:
+        """Keep in touch with the other servers, until cancelled."""
+
+    async def close(self) -> None: ...
+
+    # Writing and reading
+
+    async def append(self, entry: Entry) -> None:
+        """Returns once the entry is durable. Raises Conflict if another server has taken its number."""
+
+    async def read(self, query: Callable[[JournalReader], T]) -> T:
+        """Run a query off the event loop, on all the entries that are known."""
+
+    async def save_snapshot(self, sequence: int, records: Sequence[Record]) -> None: ...
+
+    @property
+    def snapshot_sequence(self) -> int:
+        """The last entry in the snapshot."""
+
+    def copy_to(self, path: Path) -> None:
+        """Make a backup. It blocks."""
+
+    def size(self) -> int:
+        """The bytes in the data directory."""
+
+    # Following other servers
+
+    async def fetch(self) -> Sequence[Entry]:
+        """The next entries that are not yet applied."""
+
+    async def news(self) -> None:
+        """Wait until there is something to fetch."""
+
+    async def confirm(self) -> None:
+        """Wait until all that any server has acknowledged so far can be fetched."""
+
+    def applied(self, sequence: int) -> None:
+        """The ledger's state now holds this entry's records."""
+
+    def lag(self, sequence: int) -> int:
+        """How many entries are known to follow `sequence`."""
+
+    def staleness(self) -> str:
+        """Why this server cannot be sure that it has every entry, if it cannot."""
+
+    # Sharing with other servers
+
+    def turn(self) -> AbstractContextManager[None]:
+        """Around the attempts to append one change, so that a server that keeps losing is let through."""
+
+    async def claim(self) -> bool:
+        """Within a turn, have the other servers give way before long work. False if there is more to fetch first."""
+
+    def announce(self, rulebook: str) -> None:
+        """Tell the other servers this one's rulebook version."""
+
+    def rulebook_conflict(self) -> str:
+        """Which other server on this journal has another rulebook, if one has."""

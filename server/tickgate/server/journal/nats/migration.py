@@ -1,0 +1,98 @@
+"""Moves a SQLite journal into a new stream, whole."""
+
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, closing, suppress
+from functools import partial
+from zlib import crc32
+
+from tickgate.rules import InputError
+from tickgate.server.journal.entries import Conflict, Entry, JournalError, Mark, encode
+from tickgate.server.journal.nats import history
+from tickgate.server.journal.nats.bus import Packet, Unanswered
+from tickgate.server.journal.nats.messages import Kind
+from tickgate.server.journal.nats.stream import Stream
+from tickgate.server.journal.sqlite.database import FILE_NAME, Database, Head, Origin
+from tickgate.server.runtime import directory
+from tickgate.server.runtime.config import Config
+
+_ITEMS_IN_A_MESSAGE = 5000
+
+
+async def migrate(config: Config) -> Head:
+    """No replica starts on the stream until it is whole, and running this again goes on where it stopped.
+
+    The file ends as a mirror of the stream, so that nobody serves it alone by mistake.
+    """
+    path, stream = config.data / FILE_NAME, Stream(config)
+    if not path.is_file():
+        raise InputError(f"{config.data} holds no journal: give a stopped server's data directory as --data")
+    async with AsyncExitStack() as stack:
+        stack.enter_context(directory.claim(config.data))
+        source = stack.enter_context(closing(Database(path, writable=True)))
+        state, _ = source.recover()
+        head = source.head()
+        stack.push_async_callback(stream.bus.close)
+        await stream.bus.dial()
+        await stream.patiently(partial(_attach, stream, source))
+        if (origin := source.origin()) is not None and origin.journal == stream.charter.journal:
+            return head
+        mark = await stream.patiently(partial(_end_of, stream))
+        if mark.sequence > head.sequence:
+            raise JournalError(f"the stream {stream.name} holds this journal already, and has gone on from it")
+        for entries in _batches(source.entries(mark.sequence, head.sequence)):
+            packet = await history.packet_of(entries, "migrate")
+            mark = await stream.patiently(partial(_append, stream, packet, mark, entries[-1].sequence))
+        await _compare(stream, source, mark)
+        await stream.patiently(partial(history.publish_snapshot, stream, mark, state.snapshot()))
+        source.become_mirror(Origin(stream.charter.journal, mark))
+    return head
+
+
+async def _attach(stream: Stream, source: Database) -> None:
+    head = source.head()
+    checksum = crc32(encode(list(source.entries(max(head.sequence - 1, 0), head.sequence))))
+    charter = stream.charter = await stream.describe() or await stream.create(
+        simulated=bool(head.simulated), migrated=head.sequence, source=checksum
+    )
+    if (charter.migrated, charter.source) != (head.sequence, checksum):
+        raise JournalError(
+            f"the stream {stream.name} exists already, and a journal is never overwritten: give another --nats-stream"
+        )
+
+
+async def _end_of(stream: Stream) -> Mark:
+    last = await stream.last(Kind.ENTRIES)
+    return Mark() if last is None else history.mark_of(last, (await history.entries_in(stream, last))[-1])
+
+
+def _batches(entries: Iterator[Entry]) -> Iterator[list[Entry]]:
+    """Many entries to a message, since each message costs a sync on every node."""
+    batch, items = [], 0
+    for entry in entries:
+        batch.append(entry)
+        if (items := items + len(entry.records) + len(entry.outcomes)) >= _ITEMS_IN_A_MESSAGE:
+            yield batch
+            batch, items = [], 0
+    if batch:
+        yield batch
+
+
+async def _append(stream: Stream, packet: Packet, after: Mark, sequence: int) -> Mark:
+    with suppress(Conflict):  # an earlier try timed out, and may have succeeded
+        await stream.publish(Kind.ENTRIES, await stream.fit(packet), after=after.position)
+    if (end := await _end_of(stream)).sequence < sequence:
+        raise Unanswered("it does not take the entries")
+    if end.sequence > sequence:
+        raise JournalError(f"something else is writing to the stream {stream.name}")
+    return end
+
+
+async def _compare(stream: Stream, source: Database, end: Mark) -> None:
+    """Read it all back, as a new replica would."""
+    mark = Mark()
+    while mark < end:
+        entries, last = await stream.patiently(partial(history.next_entries, stream, mark))
+        entries = [entry for entry in entries if entry.sequence <= end.sequence]
+        if entries != list(source.entries(mark.sequence, mark.sequence + len(entries))):
+            raise JournalError(f"the stream {stream.name} differs from {source.path} after entry {mark.sequence}")
+        mark = last

@@ -1,0 +1,193 @@
+"""Prometheus metrics. Every label comes from a closed set, and every known series exists from the start."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+from itertools import accumulate
+from itertools import product as each_of
+from typing import Any
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from tickgate.rules import Check, EventKind, InputError, Level, OutcomeKind, Reason, Scope, Status, TradingState
+from tickgate.rules.model.instruments import product_of
+from tickgate.rules.model.times import chicago_date
+from tickgate.rules.model.verdicts import NEVER_SHADOWED
+from tickgate.server.monitoring.condition import RELEASE, Condition
+from tickgate.server.runtime.counters import BUCKETS, Counters, Durations, VerdictKind
+from tickgate.server.transport.access import Role
+
+_NO_PRODUCT = "none"
+_REFUSALS = (
+    "UNAUTHENTICATED",
+    "PERMISSION_DENIED",
+    "INVALID_ARGUMENT",
+    "OUT_OF_RANGE",
+    "RESOURCE_EXHAUSTED",
+    "FAILED_PRECONDITION",
+    "UNAVAILABLE",
+    "INTERNAL",
+)
+
+
+def _family(name: str, meaning: str, values: Mapping[Any, float] | float, **labels: Iterable[str]) -> Metric:
+    """A counter if its name ends in _total, and else a gauge, with a sample for each combination of labels."""
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"tickgate_{name}", meaning, labels=list(labels))
+    for key in each_of(*labels.values()):
+        value = values.get(key if len(key) > 1 else key[0], 0) if isinstance(values, Mapping) else values
+        family.add_metric([str(label) for label in key], value)
+    return family
+
+
+def _histogram(name: str, meaning: str, durations: Durations) -> Metric:
+    buckets = zip([*map(str, BUCKETS), "+Inf"], accumulate(durations.counts), strict=True)
+    return HistogramMetricFamily(f"tickgate_{name}", meaning, list(buckets), durations.total)
+
+
+class Metrics(Collector):
+    def __init__(self, condition: Condition, counters: Counters) -> None:
+        self._condition = condition
+        self._ledger = condition.ledger
+        self._counters = counters
+        self._loop = asyncio.get_running_loop()
+        self._verdicts = Counter[VerdictKind]()
+        self.registry = CollectorRegistry(auto_describe=False)
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+
+    def collect(self) -> list[Metric]:
+        """Called on the HTTP server's thread. The state is read on the event loop, which alone changes it."""
+        return asyncio.run_coroutine_threadsafe(self._families(), self._loop).result(timeout=10)
+
+    async def _families(self) -> list[Metric]:
+        return [*self._server(), *self._orders(), *self._market(), *self._feed(), *self._clearing(), *self._storage()]
+
+    def _server(self) -> Iterator[Metric]:
+        ledger, counters, services = self._ledger, self._counters, list(Role)
+        yield _family("build_info", "The release.", 1, release=[RELEASE])
+        yield _family("ready", "1 unless a fault is rejecting every order.", not self._condition.faults())
+        yield _family("clock_simulated", "1 if the clock is not the real one.", ledger.clock.simulated)
+        yield _family("clock_timestamp_seconds", "The server's clock.", ledger.clock.now().timestamp())
+        yield _family("rulebook_info", "The rulebook in force.", 1, version=[ledger.core.rulebook.version])
+        yield _family(
+            "rulebook_reloads_total", "Reloads of the overlays.", counters.reloads, result=["success", "failure"]
+        )
+        yield _family("rulebook_reload_failed", "1 if the last reload failed.", bool(self._condition.reloader.error))
+        yield _family("open_streams", "Streams that are open.", counters.streams, service=services)
+        yield _family("paced_messages_total", "Messages held back by pacing.", counters.paced, service=services)
+        yield _family("refused_calls_total", "Calls ended with an error.", counters.refused_calls, code=_REFUSALS)
+
+    def _orders(self) -> Iterator[Metric]:
+        products = self._ledger.core.rulebook.products
+        # A verdict that could not be logged is taken back, and Prometheus would read a fall as a restart.
+        self._verdicts |= Counter({kind: tally.count for kind, tally in self._counters.verdicts.items()})
+        verdicts, shadowed, warned = Counter[Any](), Counter[Any](), Counter[Any]()
+        for (product, reason, checks, levels), count in self._verdicts.items():
+            verdicts[product or _NO_PRODUCT, reason] += count
+            shadowed.update({(product, check): count for check in checks})
+            warned.update({(product, level): count for level in levels})
+        reasons, shadowable = ["ACCEPTED", *Reason], [check for check in Check if check not in NEVER_SHADOWED]
+        kills = Counter(scope for scope, _ in self._ledger.core.state.kills)
+        yield _family("verdicts_total", "Orders judged.", verdicts, product=[*products, _NO_PRODUCT], reason=reasons)
+        meaning = "Orders that a check in shadow mode objected to."
+        yield _family("shadow_rejections_total", meaning, shadowed, product=products, check=shadowable)
+        meaning = "Accepted orders that would reach a position level."
+        yield _family("position_warnings_total", meaning, warned, product=products, level=Level)
+        yield _family("kill_switches", "Kill switches that are on.", kills, scope=Scope)
+        meaning = "Time from reading a batch of orders to having its verdicts."
+        yield _histogram("check_duration_seconds", meaning, self._counters.check_seconds)
+
+    def _market(self) -> Iterator[Metric]:
+        rulebook, market = self._ledger.core.rulebook, self._ledger.core.state.market
+        products, codes = rulebook.products, sorted({*rulebook.products, *rulebook.futures})
+        states = Counter((product_of(event.instrument), event.value) for event in self._condition.states())
+        stops = [state for state in TradingState if state is not TradingState.OPEN]
+        is_open = {product: self._is_open(product) for product in products}
+        yield _family("market_open", "1 within trading hours.", is_open, product=products)
+        meaning = "Instruments that are halted, in pre-open or at a limit."
+        yield _family("restricted_instruments", meaning, states, product=codes, state=stops)
+        yield _family("known_series", "Series named in listings or settlements.", market.count_series())
+
+    def _feed(self) -> Iterator[Metric]:
+        core = self._ledger.core
+        rulebook, market, timeout = core.rulebook, core.state.market, core.facts.feed_timeout
+        statuses = [Status.APPLIED, Status.SUPERSEDED, Status.INVALID]
+        heartbeat = market.heartbeats.get("")
+        beat = heartbeat.time.timestamp() if heartbeat and heartbeat.time else 0
+        oldest_first = sorted(market.last_settled().items(), key=lambda pair: pair[1])
+        settled = {product_of(future): time for future, time in oldest_first}
+        times = {code: time.timestamp() for code, time in settled.items()}
+        overdue = {product: self._lacks_settlement(product, settled) for product in rulebook.products}
+        meaning = "Events published to this server."
+        yield _family("market_events_total", meaning, self._counters.events, kind=EventKind, status=statuses)
+        yield _family("feed_heartbeat_timestamp_seconds", "The last heartbeat, or 0.", beat)
+        meaning = "The longest gap allowed between heartbeats, or 0 if none is required."
+        yield _family("feed_timeout_seconds", meaning, timeout.total_seconds() if timeout else 0)
+        meaning = "The last settlement of any month of a future, or 0."
+        yield _family("settlement_timestamp_seconds", meaning, times, future=rulebook.futures)
+        meaning = "1 if the product's future last settled before the previous business day."
+        yield _family("settlement_overdue", meaning, overdue, product=rulebook.products)
+
+    def _clearing(self) -> Iterator[Metric]:
+        counters, products = self._counters, self._ledger.core.rulebook.products
+        holds, last = self._condition.holds(), self._ledger.core.state.outcomes
+        held = Counter(product_of(hold.contract) for hold in holds)
+        overdue = Counter(product_of(hold.contract) for hold in holds if hold.overdue)
+        behind = last - min(counters.subscribers.values(), default=last)
+        yield _family(
+            "outcomes_total",
+            "Exercises, assignments and other outcomes.",
+            counters.outcomes,
+            product=products,
+            kind=OutcomeKind,
+        )
+        meaning = "Option contracts in outcomes."
+        yield _family("outcome_contracts_total", meaning, counters.contracts, product=products, kind=OutcomeKind)
+        yield _family("exercise_holds", "Expiries and exercises that wait for a settlement.", held, product=products)
+        yield _family("exercise_holds_overdue", "Holds past the deadline for assignment.", overdue, product=products)
+        meaning = "Assignments made after their deadline."
+        yield _family("late_assignments_total", meaning, counters.late_assignments, product=products)
+        yield _family("subscribers", "Open subscriptions to outcomes.", len(counters.subscribers))
+        yield _family("subscriber_lag_outcomes", "Outcomes not yet sent to the slowest subscriber.", behind)
+
+    def _storage(self) -> Iterator[Metric]:
+        ledger, counters, decisions = self._ledger, self._counters, self._condition.decisions
+        yield _family("state_sequence", "The number of the last journal entry applied.", ledger.sequence)
+        yield _family("snapshot_sequence", "The last journal entry in the snapshot.", ledger.journal.snapshot_sequence)
+        yield _family("replica_lag_entries", "Entries known and not yet applied.", ledger.journal.lag(ledger.sequence))
+        yield _family("replica_current", "1 if the server is sure that it is current.", not ledger.journal.staleness())
+        meaning = "1 if another replica has another rulebook."
+        yield _family("replica_rulebook_conflict", meaning, bool(ledger.journal.rulebook_conflict()))
+        yield _family("journal_healthy", "1 unless the journal is why orders are rejected.", not ledger.fault())
+        meaning = "Time to make one journal entry durable."
+        yield _histogram("journal_append_duration_seconds", meaning, counters.journal_seconds)
+        yield _family("journal_size_bytes", "The journal's files.", ledger.journal.size())
+        yield _family("journal_failures_total", "Entries that could not be journalled.", counters.journal_failures)
+        meaning = "1 unless the decision log is why orders are rejected."
+        yield _family("decision_log_healthy", meaning, not (decisions and decisions.fault()))
+        yield _family("decision_log_size_bytes", "The decision log's files.", decisions.size if decisions else 0)
+        yield _family("decision_log_queued_bytes", "Decisions not yet on disk.", decisions.queued if decisions else 0)
+        yield _family(
+            "decision_log_failures_total", "Failed writes of the decision log.", counters.decision_log_failures
+        )
+
+    def _is_open(self, product: str) -> bool:
+        try:
+            return self._ledger.core.rulebook.calendar(product).phase(self._ledger.clock.now()).is_open
+        except InputError:  # the clock is off the calendar
+            return False
+
+    def _lacks_settlement(self, product: str, settled: Mapping[str, datetime]) -> bool:
+        """A query cannot tell a holiday from a late feed. A future that has never settled is not in use."""
+        rulebook = self._ledger.core.rulebook
+        calendar = rulebook.calendar(product)
+        try:
+            needed = calendar.business_day_before(calendar.trade_date(self._ledger.clock.now()))
+        except InputError:  # the clock is off the calendar
+            return False
+        last = settled.get(rulebook.terms(product, needed).unit.future)
+        return last is not None and chicago_date(last) < needed
