@@ -24,25 +24,25 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18tickgate/v1/common.proto\x12\x0btickgate.v1\"F\n\x05Stamp\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x18\n\x10rulebook_version\x18\x02 \x01(\t\x12\x11\n\tsimulated\x18\x03 \x01(\x08\"y\n\x07Receipt\x12*\n\x06status\x18\x01 \x01(\x0e\x32\x1a.tickgate.v1.ReceiptStatus\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\x12\x0c\n\x04rule\x18\x03 \x01(\t\x12\x0f\n\x07warning\x18\x04 \x01(\t\x12\x13\n\x0bpremium_usd\x18\x05 \x01(\t\"m\n\nKillSwitch\x12!\n\x05scope\x18\x01 \x01(\x0e\x32\x12.tickgate.v1.Scope\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x14\n\x07\x65ngaged\x18\x03 \x01(\x08H\x00\x88\x01\x01\x12\x0c\n\x04note\x18\x04 \x01(\tB\n\n\x08_engaged*9\n\x04Side\x12\x14\n\x10SIDE_UNSPECIFIED\x10\x00\x12\x0c\n\x08SIDE_BUY\x10\x01\x12\r\n\tSIDE_SELL\x10\x02*k\n\x05\x42\x61sis\x12\x15\n\x11\x42\x41SIS_UNSPECIFIED\x10\x00\x12\x11\n\rBASIS_CHAPTER\x10\x01\x12\x11\n\rBASIS_READING\x10\x02\x12\x11\n\rBASIS_OUTSIDE\x10\x03\x12\x12\n\x0e\x42\x41SIS_OPERATOR\x10\x04*\xbf\x01\n\rReceiptStatus\x12\x1e\n\x1aRECEIPT_STATUS_UNSPECIFIED\x10\x00\x12\x1a\n\x16RECEIPT_STATUS_APPLIED\x10\x01\x12\x1d\n\x19RECEIPT_STATUS_SUPERSEDED\x10\x02\x12\x1b\n\x17RECEIPT_STATUS_REPEATED\x10\x03\x12\x1a\n\x16RECEIPT_STATUS_REFUSED\x10\x04\x12\x1a\n\x16RECEIPT_STATUS_INVALID\x10\x05*Z\n\x05Scope\x12\x15\n\x11SCOPE_UNSPECIFIED\x10\x00\x12\x11\n\rSCOPE_ACCOUNT\x10\x01\x12\x11\n\rSCOPE_GATEWAY\x10\x02\x12\x14\n\x10SCOPE_EVERYTHING\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18tickgate/v1/common.proto\x12\x0btickgate.v1\"F\n\x05Stamp\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x18\n\x10rulebook_version\x18\x02 \x01(\t\x12\x11\n\tsimulated\x18\x03 \x01(\x08\"y\n\x07Receipt\x12*\n\x06status\x18\x01 \x01(\x0e\x32\x1a.tickgate.v1.ReceiptStatus\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\x12\x0c\n\x04rule\x18\x03 \x01(\t\x12\x0f\n\x07warning\x18\x04 \x01(\t\x12\x13\n\x0bpremium_usd\x18\x05 \x01(\t\"\x82\x01\n\nKillSwitch\x12!\n\x05scope\x18\x01 \x01(\x0e\x32\x12.tickgate.v1.Scope\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x14\n\x07\x65ngaged\x18\x03 \x01(\x08H\x00\x88\x01\x01\x12\x0c\n\x04note\x18\x04 \x01(\t\x12\x13\n\x0breduce_only\x18\x05 \x01(\x08\x42\n\n\x08_engaged*9\n\x04Side\x12\x14\n\x10SIDE_UNSPECIFIED\x10\x00\x12\x0c\n\x08SIDE_BUY\x10\x01\x12\r\n\tSIDE_SELL\x10\x02*k\n\x05\x42\x61sis\x12\x15\n\x11\x42\x41SIS_UNSPECIFIED\x10\x00\x12\x11\n\rBASIS_CHAPTER\x10\x01\x12\x11\n\rBASIS_READING\x10\x02\x12\x11\n\rBASIS_OUTSIDE\x10\x03\x12\x12\n\x0e\x42\x41SIS_OPERATOR\x10\x04*\xbf\x01\n\rReceiptStatus\x12\x1e\n\x1aRECEIPT_STATUS_UNSPECIFIED\x10\x00\x12\x1a\n\x16RECEIPT_STATUS_APPLIED\x10\x01\x12\x1d\n\x19RECEIPT_STATUS_SUPERSEDED\x10\x02\x12\x1b\n\x17RECEIPT_STATUS_REPEATED\x10\x03\x12\x1a\n\x16RECEIPT_STATUS_REFUSED\x10\x04\x12\x1a\n\x16RECEIPT_STATUS_INVALID\x10\x05*Z\n\x05Scope\x12\x15\n\x11SCOPE_UNSPECIFIED\x10\x00\x12\x11\n\rSCOPE_ACCOUNT\x10\x01\x12\x11\n\rSCOPE_GATEWAY\x10\x02\x12\x14\n\x10SCOPE_EVERYTHING\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tickgate.v1.common_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SIDE']._serialized_start=347
-  _globals['_SIDE']._serialized_end=404
-  _globals['_BASIS']._serialized_start=406
-  _globals['_BASIS']._serialized_end=513
-  _globals['_RECEIPTSTATUS']._serialized_start=516
-  _globals['_RECEIPTSTATUS']._serialized_end=707
-  _globals['_SCOPE']._serialized_start=709
-  _globals['_SCOPE']._serialized_end=799
+  _globals['_SIDE']._serialized_start=369
+  _globals['_SIDE']._serialized_end=426
+  _globals['_BASIS']._serialized_start=428
+  _globals['_BASIS']._serialized_end=535
+  _globals['_RECEIPTSTATUS']._serialized_start=538
+  _globals['_RECEIPTSTATUS']._serialized_end=729
+  _globals['_SCOPE']._serialized_start=731
+  _globals['_SCOPE']._serialized_end=821
   _globals['_STAMP']._serialized_start=41
   _globals['_STAMP']._serialized_end=111
   _globals['_RECEIPT']._serialized_start=113
   _globals['_RECEIPT']._serialized_end=234
-  _globals['_KILLSWITCH']._serialized_start=236
-  _globals['_KILLSWITCH']._serialized_end=345
+  _globals['_KILLSWITCH']._serialized_start=237
+  _globals['_KILLSWITCH']._serialized_end=367
 # @@protoc_insertion_point(module_scope)

@@ -122,7 +122,7 @@ class _ScopeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Scope.ValueType
     SCOPE_UNSPECIFIED: _Scope.ValueType  # 0
     """Not set, which is invalid."""
     SCOPE_ACCOUNT: _Scope.ValueType  # 1
-    """One account."""
+    """One account, or one group of accounts."""
     SCOPE_GATEWAY: _Scope.ValueType  # 2
     """One caller."""
     SCOPE_EVERYTHING: _Scope.ValueType  # 3
@@ -134,7 +134,7 @@ class Scope(_Scope, metaclass=_ScopeEnumTypeWrapper):
 SCOPE_UNSPECIFIED: Scope.ValueType  # 0
 """Not set, which is invalid."""
 SCOPE_ACCOUNT: Scope.ValueType  # 1
-"""One account."""
+"""One account, or one group of accounts."""
 SCOPE_GATEWAY: Scope.ValueType  # 2
 """One caller."""
 SCOPE_EVERYTHING: Scope.ValueType  # 3
@@ -219,14 +219,17 @@ class KillSwitch(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     ENGAGED_FIELD_NUMBER: _builtins.int
     NOTE_FIELD_NUMBER: _builtins.int
+    REDUCE_ONLY_FIELD_NUMBER: _builtins.int
     scope: Global___Scope.ValueType
     """Whose orders it stops."""
     name: _builtins.str
-    """The account or the caller. Empty for everything."""
+    """The account, the group of accounts or the caller. Empty for everything."""
     engaged: _builtins.bool
     """True stops the orders, and false lets them through again. Default: true."""
     note: _builtins.str
     """Why, in at most 200 characters. Rejections repeat it."""
+    reduce_only: _builtins.bool
+    """True lets through the orders that only bring positions toward zero. A name has one switch, of either kind."""
     def __init__(
         self,
         *,
@@ -234,10 +237,11 @@ class KillSwitch(_message.Message):
         name: _builtins.str = ...,
         engaged: _builtins.bool | None = ...,
         note: _builtins.str = ...,
+        reduce_only: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_engaged", b"_engaged", "engaged", b"engaged"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_engaged", b"_engaged", "engaged", b"engaged", "name", b"name", "note", b"note", "scope", b"scope"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_engaged", b"_engaged", "engaged", b"engaged", "name", b"name", "note", b"note", "reduce_only", b"reduce_only", "scope", b"scope"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__engaged: _TypeAlias = _typing.Literal["engaged"]  # noqa: Y015
     _WhichOneofArgType__engaged: _TypeAlias = _typing.Literal["_engaged", b"_engaged"]  # noqa: Y015

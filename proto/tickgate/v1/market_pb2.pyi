@@ -46,11 +46,15 @@ class _EventKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EventKind.V
     EVENT_KIND_DELIST: _EventKind.ValueType  # 8
     """A series is delisted."""
     EVENT_KIND_REFERENCE: _EventKind.ValueType  # 9
-    """An option product's referencing index, or the premium on which a series' price collar is centred."""
+    """An option product's referencing index, a future's latest price, or the premium on which a series' price collar is centred."""
     EVENT_KIND_DELTA: _EventKind.ValueType  # 10
     """A series' signed delta, from -1 to 1."""
     EVENT_KIND_HEARTBEAT: _EventKind.ValueType  # 11
     """The feed is alive. It has no instrument or value."""
+    EVENT_KIND_FIXING: _EventKind.ValueType  # 12
+    """A future's fixing price, for the Chicago date of the event. European options are exercised on it."""
+    EVENT_KIND_MARGIN: _EventKind.ValueType  # 13
+    """The margin of a future or its product, in US dollars a contract."""
 
 class EventKind(_EventKind, metaclass=_EventKindEnumTypeWrapper):
     """What an event says, and what its instrument and value are."""
@@ -74,11 +78,15 @@ EVENT_KIND_LIST: EventKind.ValueType  # 7
 EVENT_KIND_DELIST: EventKind.ValueType  # 8
 """A series is delisted."""
 EVENT_KIND_REFERENCE: EventKind.ValueType  # 9
-"""An option product's referencing index, or the premium on which a series' price collar is centred."""
+"""An option product's referencing index, a future's latest price, or the premium on which a series' price collar is centred."""
 EVENT_KIND_DELTA: EventKind.ValueType  # 10
 """A series' signed delta, from -1 to 1."""
 EVENT_KIND_HEARTBEAT: EventKind.ValueType  # 11
 """The feed is alive. It has no instrument or value."""
+EVENT_KIND_FIXING: EventKind.ValueType  # 12
+"""A future's fixing price, for the Chicago date of the event. European options are exercised on it."""
+EVENT_KIND_MARGIN: EventKind.ValueType  # 13
+"""The margin of a future or its product, in US dollars a contract."""
 Global___EventKind: _TypeAlias = EventKind  # noqa: Y015
 
 @_typing.final

@@ -1,11 +1,12 @@
 """What the engine takes from a feed: a bad event changes nothing, and a late one overwrites nothing."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import permutations
 
 import pytest
 
 from tests.rules.desk import BOND, DOW, MONDAY_CLOSE, TUESDAY, Desk, at, chicago, rows, rulebook_with
-from tickgate.rules import Event, InputError, Order, Status
+from tickgate.rules import Event, InputError, KillSwitch, Order, Scope, Status
 from tickgate.rules.core import Core
 from tickgate.rules.model.orders import ANYONE
 from tickgate.rules.state.state import State
@@ -46,6 +47,13 @@ BAD = """
     list      | OZB 2027-03 C 115   | ozb 2027-03 p 115 | value
     reference | OZB                 | 116       | instrument
     reference | OYM                 | 4800000   | value
+    reference | ZB 2027-03          | 11650     | value
+    fixing    | YM                  | 48000     | instrument
+    fixing    | YM 2027-03          | 0         | value
+    margin    | OZB                 | 4000      | instrument
+    margin    | ZB                  | 0         | value
+    margin    | ZB 2027-03          | 116'16    | value
+    margin    | ZB                  | 10000001  | value
     delta     | OZB 2027-03 C 115   | -0.5      | value
     delta     | OZB 2027-03 P 115   | 0.5       | value
     delta     | OZB 2027-03 C 115   | 50        | value
@@ -148,3 +156,31 @@ def test_long_expired_series_are_forgotten(later):
     assert (desk.answer("42"), len(desk.strikes("OZB 2027-03"))) == ("ACCEPT", 1)
     desk.engine.submit(Event("heartbeat"), at(later))
     assert (desk.answer("42"), desk.strikes("OZB 2027-03")) == ("UNKNOWN_SERIES", [])
+
+
+def test_a_futures_latest_price_is_the_newest_in_any_order_of_arrival():
+    future = "ZB 2027-03"
+    prices = [("reference", "114", 30), ("settle", "115", 20), ("reference", "116'16", 1)]
+    for count, newest in enumerate(["114", "115", "116.5"], 1):
+        for arrival in permutations(prices[:count]):
+            core = Core(rulebook_with(), State())
+            assert core.state.market.latest_price(future) is None
+            apply(core, *(Event(kind, future, price, NOW - hours * HOUR) for kind, price, hours in arrival))
+            assert core.state.market.latest_price(future).value == newest
+
+
+def test_the_latest_margin_holds_and_each_day_keeps_its_fixing():
+    core = Core(rulebook_with(), State())
+    apply(core, Event("margin", "ZB", "4200.50"), Event("margin", "ZB", "4000", NOW - HOUR))
+    apply(core, Event("fixing", "YM 2027-03", "48000.25"), Event("fixing", "YM 2027-03", "47000", NOW - 24 * HOUR))
+    assert core.state.market.margins["ZB"].value == "4200.5"
+    assert [each.value for each in core.state.market.daily("fixing", "YM 2027-03").values()] == ["48000.25", "47000"]
+
+
+def test_a_name_has_one_switch_of_either_kind():
+    core = Core(rulebook_with(), State())
+    for reduce_only in (False, True, False, True):
+        apply(core, switch := KillSwitch(Scope.ACCOUNT, "A", reduce_only=reduce_only))
+        assert list(core.state.kills.values()) == [switch]
+    apply(core, KillSwitch(Scope.ACCOUNT, "A", engaged=False))
+    assert not core.state.kills

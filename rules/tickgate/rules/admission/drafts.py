@@ -169,7 +169,7 @@ class Draft:
             raise InputError("name: the switch for everything has none")
         if len(switch.note) > LONGEST_NOTE or not switch.note.isprintable():
             raise InputError(f"note: it must be at most {LONGEST_NOTE} printable characters")
-        switch = replace(switch, scope=Scope(switch.scope))
+        switch = replace(switch, scope=Scope(switch.scope), reduce_only=bool(switch.reduce_only and switch.engaged))
         self._records.append(switch)
         was_off = not switch.engaged and (switch.scope, switch.name) not in self._state.kills
         return Receipt(Status.APPLIED, warning="that switch was not on") if was_off else _APPLIED

@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 from typing import TypeVar
 
 from tickgate.rules.model.commands import Event, EventKind, TradingState
-from tickgate.rules.model.decimals import NANO, nanos, plain, read_decimal, scaled
+from tickgate.rules.model.decimals import NANO, nanos, plain, read_decimal, scaled, whole
 from tickgate.rules.model.errors import InputError, field, quoted
 from tickgate.rules.model.instruments import Contract, Right, Series, month_of
 from tickgate.rules.model.orders import require_label
@@ -16,6 +16,7 @@ from tickgate.rules.state.market import when
 # An event dated ahead would outrank every true one until then, so only ordinary clock skew is allowed.
 CLOCK_SKEW = timedelta(seconds=5)
 AT_LIMIT = (TradingState.LIMIT_BID, TradingState.LIMIT_OFFERED)
+_LARGEST_MARGIN = 10_000_000
 
 Named = str | Contract | Series
 T = TypeVar("T")
@@ -75,13 +76,16 @@ def _require_subject(kind: EventKind, named: Named, catalogue: Catalogue, day: d
     match kind:
         case EventKind.SETTLE:
             fits, wanted = future or series, "a future or a series"
-        case EventKind.FINAL | EventKind.HIGH | EventKind.LOW:
+        case EventKind.FINAL | EventKind.HIGH | EventKind.LOW | EventKind.FIXING:
             fits, wanted = future, "a future"
-        case EventKind.LIMIT:
+        case EventKind.LIMIT | EventKind.MARGIN:
             fits, wanted = future or named in rulebook.futures, "a future or its product"
         case EventKind.REFERENCE:
             indexed = named in rulebook.products and rulebook.terms(str(named), day).index is not None
-            fits, wanted = series or indexed, "a series, or an option product with a referencing index"
+            fits, wanted = (
+                series or future or indexed,
+                "a series, a future, or an option product with a referencing index",
+            )
         case EventKind.STATE:
             fits, wanted = True, ""
         case _:
@@ -103,8 +107,10 @@ def _value(kind: EventKind, named: Named, text: str, catalogue: Catalogue, day: 
         return _delta(named, text) if kind is EventKind.DELTA else _premium(named, text, catalogue, day)
     if kind is EventKind.LIMIT and text.lower() == "none":
         return "none"
+    if kind is EventKind.MARGIN:
+        return _margin(text)
     code = named if isinstance(named, str) else named.product
-    if kind is EventKind.REFERENCE:
+    if kind is EventKind.REFERENCE and isinstance(named, str):
         code = catalogue.rulebook.terms(code, day).unit.future
     return catalogue.future_price(code, text, day)
 
@@ -132,6 +138,13 @@ def _delta(series: Series, text: str) -> str:
     if not low * NANO <= delta <= high * NANO:
         raise InputError(f"a {series.right.name.lower()}'s delta is from {low} to {high}, not {quoted(text)}")
     return scaled(delta)
+
+
+def _margin(text: str) -> str:
+    margin = whole(read_decimal(text))
+    if not 0 < margin <= _LARGEST_MARGIN * NANO:
+        raise InputError(f"a margin is above zero and at most {_LARGEST_MARGIN:,} dollars, not {quoted(text)}")
+    return scaled(margin)
 
 
 def _alias(text: str, catalogue: Catalogue) -> str:

@@ -28,6 +28,8 @@ class EventKind(StrEnum):
     REFERENCE = "reference"
     DELTA = "delta"
     HEARTBEAT = "heartbeat"
+    FIXING = "fixing"
+    MARGIN = "margin"
 
 
 class TradingState(StrEnum):
@@ -114,12 +116,17 @@ class Scope(StrEnum):
 
 
 class KillSwitch(Stored, frozen=True, tag="kill_switch"):
-    """Stop, or with `engaged=False` let through again, the orders of an account, a gateway or everyone."""
+    """Stop, or with `engaged=False` let through again, the orders of an account, a gateway or everyone.
+
+    An account's name may be a group's. With `reduce_only`, orders that only close positions still pass.
+    A name has one switch: setting either kind replaces the other, and lifting lifts either.
+    """
 
     scope: Scope
     name: str = ""
     engaged: bool = True
     note: str = ""
+    reduce_only: bool = False
 
 
 Command = Event | Position | Fill | Notice | KillSwitch

@@ -17,7 +17,7 @@ K = TypeVar("K")
 
 # Today's settlement arrives while yesterday's still sets the premium limit. One more allows for a holiday's.
 _SETTLEMENTS_KEPT = 3
-_PER_DAY = (EventKind.SETTLE, EventKind.FINAL, EventKind.HIGH, EventKind.LOW, EventKind.REFERENCE)
+_PER_DAY = (EventKind.SETTLE, EventKind.FINAL, EventKind.HIGH, EventKind.LOW, EventKind.FIXING)
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -47,6 +47,7 @@ class Market:
         self.limits: dict[str, Event] = {}
         self.deltas: dict[str, Event] = {}
         self.references: dict[str, Event] = {}
+        self.margins: dict[str, Event] = {}
         self.aliases: dict[str, Event] = {}
         self.designations: dict[str, Event] = {}
         self.heartbeats: dict[str, Event] = {}
@@ -59,6 +60,7 @@ class Market:
             EventKind.LIMIT: self.limits,
             EventKind.DELTA: self.deltas,
             EventKind.REFERENCE: self.references,
+            EventKind.MARGIN: self.margins,
             EventKind.HEARTBEAT: self.heartbeats,
         }
 
@@ -67,7 +69,8 @@ class Market:
         self.latest = max(self.latest, when(event))
         kind, name = _shared(event.kind), intern(event.instrument)
         event = replace(event, kind=kind, instrument=name, value=_shared(event.value), time=_shared(event.time))
-        if kind in _PER_DAY and not is_series(name):
+        is_index = kind == EventKind.REFERENCE and " " not in name
+        if is_index or (kind in _PER_DAY and not is_series(name)):
             return _keep_newer(self._daily.setdefault((kind, name), {}), chicago_date(when(event)), event)
         if kind in self._current:
             return _keep_newer(self._current[kind], name, event)
@@ -76,6 +79,12 @@ class Market:
 
     def daily(self, kind: EventKind, instrument: str) -> dict[date, Event]:
         return self._daily.get((kind, instrument), {})
+
+    def latest_price(self, future: str) -> Event | None:
+        """The newer of a future's `reference` and its last settlement."""
+        reference, days = self.references.get(future), self.daily(EventKind.SETTLE, future)
+        settlement = days[max(days)] if days else None
+        return max(filter(None, (reference, settlement)), key=when, default=None)
 
     def settlements(self, series: str) -> tuple[Event, ...]:
         return self._settlements.get(series, ())
