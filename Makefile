@@ -26,8 +26,8 @@ format: .venv/.developer  ## Apply the formatter
 	$(BIN)/ruff check --fix
 	$(BIN)/ruff format
 
-proto: .venv/.developer  ## Generate the Python code from the schemas
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
+proto: .venv/.developer .venv/.generator  ## Generate the Python code from the schemas
+	PATH="$(CURDIR)/$(BIN):$$PATH" .venv/generator/bin/python -m grpc_tools.protoc -I proto \
 		--python_out=$(PROTO_OUT) --grpc_python_out=$(PROTO_OUT) \
 		--mypy_out=quiet:$(PROTO_OUT) --mypy_grpc_out=quiet:$(PROTO_OUT) proto/tickgate/v1/*.proto
 
@@ -48,3 +48,9 @@ $(BIN)/python:
 .venv/.developer: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
 	@touch $@ .venv/.installed
+
+# The generator has an environment of its own, since it needs an older protobuf than the one that is pinned.
+.venv/.generator: constraints-oldest.txt | $(BIN)/python
+	$(BIN)/python -m venv --without-pip .venv/generator
+	$(BIN)/pip --python .venv/generator/bin/python install --quiet --disable-pip-version-check -c $< grpcio-tools
+	@touch $@

@@ -7,7 +7,7 @@ COPY rules rules
 COPY server server
 COPY clients clients
 RUN python -m venv /opt/tickgate \
-    && /opt/tickgate/bin/pip install --no-cache-dir --constraint constraints.txt ".[nats]"
+    && /opt/tickgate/bin/pip install --no-cache-dir --constraint constraints.txt ".[nats,xlsx]"
 
 FROM python:3.13-slim-bookworm
 # A new named volume takes its owner from the directory that it is mounted on.

@@ -112,7 +112,12 @@ def _writer(field: FieldDescriptor) -> Convert:
     elif field.enum_type is not None:
         prefix = enum_prefix(field)
         write = lambda value: prefix + str(value).upper()  # noqa: E731
-    return (lambda values: [write(value) for value in values]) if field.is_repeated else write
+    return (lambda values: [write(value) for value in values]) if _is_repeated(field) else write
+
+
+def _is_repeated(field: Any) -> bool:
+    """The oldest protobuf has only `label`, and the newest only `is_repeated`."""
+    return bool(field.is_repeated if hasattr(field, "is_repeated") else field.label == field.LABEL_REPEATED)
 
 
 def _scalar(value: object) -> object:
