@@ -27,6 +27,7 @@ async def _serve(config: Config) -> bool:
     loop, stop, hangup = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
     for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, hangup)):
         loop.add_signal_handler(number, event.set)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP})  # the command holds it back while it starts
     async with running(config) as server:
         gc.freeze()  # the collector need not walk the restored state while orders wait
         _announce(server, config)

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 class Reloader:
     def __init__(self, overlays: Sequence[Path], ledger: Ledger, counters: Counters) -> None:
         self.error = ""
-        self._overlays = overlays
+        self.overlays = overlays
         self._ledger = ledger
         self._counters = counters
         self._one_at_a_time = asyncio.Lock()
@@ -23,7 +23,7 @@ class Reloader:
     async def reload(self) -> None:
         async with self._one_at_a_time:
             try:
-                rulebook = await asyncio.to_thread(load_rulebook, *self._overlays)
+                rulebook = await asyncio.to_thread(load_rulebook, *self.overlays)
                 await self._ledger.adopt(rulebook)
             except RulebookError as error:
                 self.error = str(error)

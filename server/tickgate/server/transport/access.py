@@ -39,6 +39,8 @@ PERMITS = {
     **_for("tickgate.v1.MarketService", "ReadState WatchState GetStatus", *_ANY_ROLE),
     **_for("tickgate.v1.ClearingService", "SetPositions RecordFills SubmitNotice ListPositions", {Role.CLEARING}),
     **_for("tickgate.v1.ClearingService", "SubscribeOutcomes PreviewExpiry GetDraw", {Role.CLEARING}),
+    **_for("tickgate.v1.ClearingService", "BustFills CorrectFills SetWholeBooks Reconcile", {Role.CLEARING}),
+    **_for("tickgate.v1.ClearingService", "ListNotices CompleteBooks ClearBreak", {Role.CLEARING}),
     **_for("tickgate.v1.ClearingService", "SubmitCorrection", {Role.CLEARING, Role.ADMIN}),
     **_for("tickgate.v1.AdminService", "SetKillSwitch ReloadRulebook SearchDecisions Backup", {Role.ADMIN}),
     **_for("grpc.reflection.v1.ServerReflection", "ServerReflectionInfo", *_ANY_ROLE),
