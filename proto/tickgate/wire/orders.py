@@ -33,7 +33,7 @@ def read_orders(orders: Sequence[orders_pb2.Order]) -> list[OrderFields]:
 
 
 def read_order(order: orders_pb2.Order) -> Order:
-    return Order(*astuple(read_orders([order])[0]))
+    return Order(*astuple(read_orders([order])[0])[:6])
 
 
 def _premium(order: orders_pb2.Order) -> str:
@@ -50,7 +50,7 @@ def _premium(order: orders_pb2.Order) -> str:
 def write_order(order: Order) -> orders_pb2.Order:
     """Raises InputError, naming the field, for an order that the wire cannot carry. It is invalid anyway."""
     fields = typed_fields(order)
-    series, side, quantity, premium, account, order_id = astuple(fields)
+    series, side, quantity, premium, account, order_id = astuple(fields)[:6]
     wire_side = _WIRE_SIDES.get(side)
     too_long = len(series) + len(premium) + len(account) + len(order_id) > _MOST_TEXT
     if wire_side is None or too_long or not 0 < quantity <= MAX_QUANTITY:

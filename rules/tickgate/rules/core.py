@@ -7,8 +7,8 @@ from tickgate.rules.admission.drafts import Draft
 from tickgate.rules.exercise.preview import PreviewRow, preview
 from tickgate.rules.exercise.processing import Processing
 from tickgate.rules.model.commands import Command, Event, EventKind, KillSwitch
-from tickgate.rules.model.errors import InputError, RulebookError
-from tickgate.rules.model.instruments import contract_of, is_series
+from tickgate.rules.model.errors import InputError, RulebookError, field
+from tickgate.rules.model.instruments import Contract, contract_of, is_series, parse_contract
 from tickgate.rules.model.orders import Caller, Order, typed_fields
 from tickgate.rules.model.times import NEVER
 from tickgate.rules.model.verdicts import Explanation, invalid
@@ -20,6 +20,7 @@ from tickgate.rules.pretrade.rates import OrderRates
 from tickgate.rules.pretrade.strikes import StrikeList, Strikes
 from tickgate.rules.rulebook.contracts import ContractInfo, contract_terms
 from tickgate.rules.rulebook.deadlines import deadlines
+from tickgate.rules.rulebook.futures import future_terms
 from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.records import Change, Record
@@ -52,13 +53,13 @@ class Core:
             if holding.quantity:
                 self._exposures.move(holding.account, holding.instrument, holding.quantity)
 
-    def under(self, rulebook: Rulebook) -> "Core":
-        """The same state under another rulebook. Use only one of the two from then on."""
-        return Core(rulebook, self.state, self.facts.feed_timeout, self.facts.rates)
+    def under(self, rulebook: Rulebook, state: State | None = None) -> "Core":
+        """This state, or another, under a rulebook. Use only one of the two from then on."""
+        return Core(rulebook, state or self.state, self.facts.feed_timeout, self.facts.rates)
 
     def draft(self, commands: Sequence[Command], at: datetime, hold_from: datetime = NEVER) -> Draft:
         """A contract whose expiry is after `hold_from` has not been processed, whatever the time."""
-        return Draft(self._catalogue, self.state, commands, at, hold_from)
+        return Draft(self._catalogue.as_of(at), self.state, commands, at, hold_from)
 
     def apply(self, change: Change) -> list[Record]:
         """Returns the records that something newer supersedes."""
@@ -82,8 +83,19 @@ class Core:
             return Explanation(invalid(str(error)), ())
         return explain(self.checker, fields, at, caller)
 
-    def contract(self, name: str) -> ContractInfo:
-        terms = contract_terms(self.rulebook, name)
+    def contract(self, name: str, at: datetime | None = None) -> ContractInfo:
+        named = self._contract_named(name, at or self.state.time)
+        if named.product in self.rulebook.futures and named.product not in self.rulebook.products:
+            future = future_terms(self.rulebook, named)
+            return ContractInfo(
+                contract=str(named),
+                cycle="future",
+                last_trade=future.last_trade,
+                underlying="",
+                rule=future.trading.rule,
+                basis=future.trading.basis,
+            )
+        terms = contract_terms(self.rulebook, named)
         return ContractInfo(
             contract=str(terms.contract),
             cycle=terms.cycle_name,
@@ -94,11 +106,17 @@ class Core:
         )
 
     def strikes(self, contract: str, at: datetime) -> StrikeList:
-        terms = contract_terms(self.rulebook, contract)
+        terms = contract_terms(self.rulebook, self._contract_named(contract, at))
         return self._strikes.listed(terms, self.rulebook.calendar(terms.contract.product).trade_date(at))
 
     def preview(self, contract: str, price: str, near_ticks: int, at: datetime) -> Iterator[PreviewRow]:
+        with field("contract"):
+            contract = str(self._contract_named(contract, at))
         return preview(self._catalogue, self.state, contract, price, near_ticks, at)
+
+    def _contract_named(self, text: str, at: datetime) -> Contract:
+        named = self._catalogue.as_of(at).name(text)
+        return named if isinstance(named, Contract) else parse_contract(text)
 
     def _apply_event(self, event: Event) -> bool:
         market, name = self.state.market, event.instrument

@@ -76,7 +76,7 @@ MISTAKES = """
     controls = [{}, { max_quantity = 5.5 }]                     | controls (table 2); `max_quantity`
     controls = [{ account = "A1" }]                             | controls (table 1); sets no control
     controls = [{ account = "*", max_quantity = 5 }]            | controls (table 1); pattern
-    controls = [{ product = "ZB" }]                             | controls (table 1); `product`
+    controls = [{ product = "ES" }]                             | controls (table 1); `product`
     controls = [{ account = "A1 ", max_quantity = 5 }]          | controls (table 1); `account`
     controls = [{ account = "G", max_quantity = 5 }] \\n groups.G = ["A"] | controls (table 1); is a group
     groups.G = "A"                                              | groups.'G'

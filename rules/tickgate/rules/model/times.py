@@ -2,11 +2,21 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
+from importlib.resources import files
+from io import BytesIO
 from zoneinfo import ZoneInfo
 
 from tickgate.rules.model.errors import InputError
 
-CHICAGO = ZoneInfo("America/Chicago")
+
+class _Chicago(ZoneInfo):
+    def __reduce__(self) -> str:
+        return "CHICAGO"  # a zone that is read from a file could not be pickled or copied otherwise
+
+
+# From the pinned package, since machines' own zone files differ. The rulebook's version covers these bytes.
+ZONE_DATA = files("tzdata.zoneinfo").joinpath("America/Chicago").read_bytes()
+CHICAGO = _Chicago.from_file(BytesIO(ZONE_DATA), key="America/Chicago")
 FIRST_DAY = date(2000, 1, 1)
 LAST_DAY = date(2060, 12, 31)
 DAY = timedelta(days=1)

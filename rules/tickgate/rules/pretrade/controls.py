@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from tickgate.rules.model.decimals import nanos
-from tickgate.rules.rulebook.terms import Control
+from tickgate.rules.rulebook.settings import Control
 
 
 class Collar(Struct, frozen=True, cache_hash=True):

@@ -26,7 +26,8 @@ from tickgate.rules.model.instruments import (
 from tickgate.rules.model.orders import MAX_QUANTITY
 from tickgate.rules.model.verdicts import Basis, Check, Finding, Level, LevelWarning, Reason
 from tickgate.rules.rulebook.contracts import contract_terms, find_contract, monthlies_from
-from tickgate.rules.rulebook.terms import Exemption, Limit
+from tickgate.rules.rulebook.settings import Exemption
+from tickgate.rules.rulebook.terms import Limit
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.market import when
 

@@ -1,5 +1,6 @@
 """Business days, sessions and trade dates. "Open" and "business day" are different things."""
 
+from calendar import monthrange
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, time, timedelta
 from functools import cache
@@ -11,6 +12,16 @@ from tickgate.rules.rulebook.terms import Day, Hours
 
 THURSDAY, FRIDAY, SATURDAY = 3, 4, 5
 _SHUT_ALL_DAY = ("New Year's Day", "Good Friday", "Christmas Day")
+_SCHEDULED = (
+    *_SHUT_ALL_DAY,
+    "Martin Luther",
+    "Washington",
+    "Memorial",
+    "Juneteenth",
+    "Independence",
+    "Labor",
+    "Thanks",
+)
 
 
 @cache
@@ -77,10 +88,16 @@ class Calendar:
             day -= DAY
         return day
 
+    def last_business_day(self, year: int, month: int) -> date:
+        return self.on_or_before(date(year, month, monthrange(year, month)[1]))
+
     def trade_date(self, at: datetime) -> date:
         """A trade date begins the evening before, and takes in any holiday session that precedes it."""
         day = covered(chicago_date(at))
         return self.on_or_after(day + DAY if at >= self._roll(day) else day)
+
+    def trade_date_ends(self, day: date) -> datetime:
+        return self._roll(day)
 
     def session(self, day: date) -> Session | None:
         """The session that closes on `day`, if there is one."""
@@ -127,7 +144,11 @@ class Calendar:
             return exception.closes
         if self.is_business_day(day):
             early = (day.month, day.day) == (12, 24) or day == thanksgiving(day.year) + DAY
-            return min(hours.early_close, hours.closes) if early and hours.early_close else hours.closes
-        if day.weekday() >= SATURDAY or holiday_names().get(day, "").startswith(_SHUT_ALL_DAY):
+            close = hours.july_3_close if (day.month, day.day) == (7, 3) else hours.early_close if early else None
+            return min(close, hours.closes) if close else hours.closes
+        holiday = holiday_names().get(day, "")
+        if day.weekday() >= SATURDAY or holiday.startswith(_SHUT_ALL_DAY):
+            return None
+        if hours.shuts_with_stocks and holiday and not holiday.startswith(_SCHEDULED):
             return None
         return hours.holiday_close and min(hours.holiday_close, hours.closes)

@@ -2,15 +2,17 @@
 
 from collections.abc import Collection, Mapping
 from datetime import date
-from typing import NoReturn, cast
+from typing import NamedTuple, NoReturn, cast
 
 from tickgate.rules.model.decimals import nanos
 from tickgate.rules.model.errors import InputError, RulebookError, quoted
+from tickgate.rules.model.instruments import PRODUCT_CODE
 from tickgate.rules.model.orders import require_exact_name
 from tickgate.rules.model.verdicts import NEVER_SHADOWED
 from tickgate.rules.rulebook.amendments import History
+from tickgate.rules.rulebook.settings import Control
 from tickgate.rules.rulebook.sources import Key, Sources
-from tickgate.rules.rulebook.terms import Band, Control, Cycle, Future, Limit, Term, Terms, Unit
+from tickgate.rules.rulebook.terms import Band, Cycle, Future, Limit, Term, Terms, Unit
 
 MOST_STRIKES_IN_A_TIER = 50_000
 
@@ -42,7 +44,7 @@ class _Product:
         taken: dict[object, str] = {}
         for name, cycle in self._terms.cycles.items():
             self._require_cycle(name, cycle)
-            for slot in cycle.months or [cycle.weekday]:
+            for slot in cycle.months or [cycle.weekday or "the month's end"]:
                 if (other := taken.setdefault(slot, name)) != name:
                     cause = f"{slot} is in both cycle {quoted(other)} and cycle {quoted(name)}"
                     self._fail(cause, self._key("cycles", name), self._key("cycles", other))
@@ -71,11 +73,11 @@ class _Product:
         for parameter, label in [("expiry", cycle.expiry), ("exercise", cycle.exercise), *bands]:
             if self._key(parameter, label) not in self._histories:
                 self._fail(f"{self._code} has no `{parameter}` table named {quoted(label)}", key)
-        if (self._terms.expiry[cycle.expiry].day == "named_day") != bool(cycle.weekday):
+        if (self._terms.expiry[cycle.expiry].day == "named_day") == bool(cycle.months):
             cause = 'the `day` of a weekly, and only of a weekly, is "named_day"'
             self._fail(cause, key, self._key("expiry", cycle.expiry))
         for label, band in self._terms.strikes.items():
-            if cycle.weekday and label in cycle.strikes and band.nearest is not None:
+            if not cycle.months and label in cycle.strikes and band.nearest is not None:
                 self._fail("`nearest` counts months, so a weekly cannot use it", key, self._key("strikes", label))
 
     def _key(self, *names: str) -> Key:
@@ -89,8 +91,20 @@ class _Product:
         raise RulebookError(f"{blamed.place}: {cause}")
 
 
-def require_operator_settings(sources: Sources, products: Collection[str]) -> None:
+class Codes(NamedTuple):
+    """The rulebook's products and futures, and its weeklies' Globex codes."""
+
+    products: Collection[str]
+    globex: Collection[str]
+
+
+def require_operator_settings(sources: Sources, codes: Codes) -> None:
     """A table that could match no order is a mistake, and would leave an account without its control."""
+    others = sources.settings.other_products
+    for code in sorted(others):
+        if not PRODUCT_CODE.fullmatch(code) or code in codes.products or code in codes.globex:
+            cause = "is the rulebook's own" if PRODUCT_CODE.fullmatch(code) else "is not a product code"
+            raise RulebookError(f"{sources.settings_place}: {quoted(code)} in `other_products` {cause}")
     group_of: dict[str, str] = {}
     for group, (place, accounts) in sources.groups.items():
         _require_name(place, "group", group)
@@ -99,8 +113,9 @@ def require_operator_settings(sources: Sources, products: Collection[str]) -> No
             if group_of.setdefault(account, group) != group:
                 raise RulebookError(f"{place}: {quoted(account)} is already in group {quoted(group_of[account])}")
     for place, control in sources.controls:
-        if control.product is not None and control.product not in products:
-            raise RulebookError(f"{place}: `product` {quoted(control.product)} is not an option product")
+        if control.product is not None and control.product not in {*codes.products, *others}:
+            cause = "is not an option product, a future or one of `other_products`"
+            raise RulebookError(f"{place}: `product` {quoted(control.product)} {cause}")
         if control == Control(account=control.account, product=control.product, since=control.since):
             raise RulebookError(f"{place}: it sets no control")
         if control.account is not None:

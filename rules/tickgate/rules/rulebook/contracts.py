@@ -1,20 +1,19 @@
 """Which contracts exist, when each stops trading, and which future it delivers."""
 
-from collections.abc import Callable, Iterator
-from datetime import date, datetime, timedelta
+from collections.abc import Iterator
+from datetime import date, datetime
 from functools import lru_cache
 
 from msgspec import Struct
 
 from tickgate.rules.model.errors import InputError
 from tickgate.rules.model.instruments import Contract, parse_contract
-from tickgate.rules.model.times import DAY, LAST_DAY, chicago, chicago_date, covered
+from tickgate.rules.model.times import LAST_DAY, chicago, chicago_date, covered
 from tickgate.rules.model.verdicts import Basis
-from tickgate.rules.rulebook.calendar import FRIDAY, THURSDAY, Calendar, nth_weekday, thanksgiving
+from tickgate.rules.rulebook.calendar import Calendar
 from tickgate.rules.rulebook.rulebook import Rulebook
+from tickgate.rules.rulebook.schedules import SCHEDULES
 from tickgate.rules.rulebook.terms import WEEKDAYS, Cycle, Expiry
-
-WEEK = timedelta(weeks=1)
 
 
 class ContractTerms(Struct, frozen=True):
@@ -51,10 +50,9 @@ def contract_terms(rulebook: Rulebook, contract: Contract | str) -> ContractTerm
     name, cycle = _cycle(rulebook, contract)
     expiry = rulebook.terms(contract.product, contract.named_day).expiry[cycle.expiry]
     calendar = rulebook.calendar(contract.product)
-    if contract.day:
+    if cycle.weekday:
         _require_no_monthly_on(rulebook, contract, cycle)
-    day = _last_trading_day(calendar, contract, expiry)
-    last_trade = calendar.close(day) if expiry.ends is None else min(calendar.close(day), chicago(day, expiry.ends))
+    last_trade = last_trading_time(calendar, contract, expiry)
     return ContractTerms(contract, name, cycle, expiry, last_trade, _underlying(rulebook, contract, last_trade))
 
 
@@ -77,6 +75,10 @@ def monthlies_from(rulebook: Rulebook, product: str, day: date) -> Iterator[Cont
 def _cycle(rulebook: Rulebook, contract: Contract) -> tuple[str, Cycle]:
     cycles = rulebook.terms(contract.product, covered(contract.named_day)).cycles
     weekday = WEEKDAYS[contract.named_day.weekday()]
+    for name, cycle in cycles.items():  # a day that is both is the month-end
+        calendar = rulebook.calendar(contract.product)
+        if cycle.month_end and contract.day == calendar.last_business_day(contract.year, contract.month).day:
+            return name, cycle
     for name, cycle in cycles.items():
         if cycle.weekday == weekday if contract.day else contract.month in cycle.months:
             return name, cycle
@@ -90,19 +92,19 @@ def _require_no_monthly_on(rulebook: Rulebook, weekly: Contract, cycle: Cycle) -
     for months in (0, 1):
         monthly = find_contract(rulebook, weekly.months_later(months))
         if monthly is not None:
-            scheduled = _SCHEDULES[monthly.expiry.day](
+            scheduled = SCHEDULES[monthly.expiry.day](
                 rulebook.calendar(weekly.product), monthly.contract, monthly.expiry
             )
             if scheduled == weekly.named_day:
                 raise InputError(f"there is no weekly on {scheduled}: {monthly.contract} is due then ({cycle.rule})")
 
 
-def _last_trading_day(calendar: Calendar, contract: Contract, expiry: Expiry) -> date:
-    scheduled = _SCHEDULES[expiry.day](calendar, contract, expiry)
+def last_trading_time(calendar: Calendar, contract: Contract, expiry: Expiry) -> datetime:
+    scheduled = SCHEDULES[expiry.day](calendar, contract, expiry)
     day = calendar.on_or_after(scheduled) if expiry.on_holiday == "after" else calendar.on_or_before(scheduled)
     while expiry.waits_for_future and calendar.session(day) is None:  # 18A01.I
         day = calendar.business_day_after(day)
-    return day
+    return calendar.close(day) if expiry.ends is None else min(calendar.close(day), chicago(day, expiry.ends))
 
 
 def _underlying(rulebook: Rulebook, contract: Contract, last_trade: datetime) -> Contract:
@@ -116,42 +118,3 @@ def _underlying(rulebook: Rulebook, contract: Contract, last_trade: datetime) ->
             if option is None or option.last_trade > last_trade:
                 return Contract(code, month.year, month.month)
     raise InputError(f"{contract} would deliver a future beyond the calendar, which ends in {LAST_DAY.year}")
-
-
-def _named_day(calendar: Calendar, contract: Contract, expiry: Expiry) -> date:
-    return contract.named_day
-
-
-def _third_friday(calendar: Calendar, contract: Contract, expiry: Expiry) -> date:
-    return nth_weekday(contract.year, contract.month, FRIDAY, 3)
-
-
-def _friday_before_month_end(calendar: Calendar, contract: Contract, expiry: Expiry) -> date:
-    """The last Friday at least two business days before the last business day of the month before."""
-    last = calendar.business_day_before(contract.named_day)
-    friday = last - timedelta((last.weekday() - FRIDAY) % 7)
-    while True:
-        lead = sum(calendar.is_business_day(friday + timedelta(n + 1)) for n in range((last - friday).days))
-        # 18A01.I.1 keeps a Friday that leads by one business day if it is a holiday.
-        if lead >= 2 or (lead == 1 and expiry.keeps_holiday_friday and not calendar.is_business_day(friday)):
-            return friday
-        friday -= WEEK
-
-
-def _last_thursday(calendar: Calendar, contract: Contract, expiry: Expiry) -> date:
-    """Chapter 102 (outside): the last Thursday that ends five weekdays with no holiday among them."""
-    month_end = contract.months_later(1).named_day - DAY
-    thursday = month_end - timedelta((month_end.weekday() - THURSDAY) % 7)
-    if contract.month == 11:
-        thursday = thanksgiving(contract.year) - WEEK
-    while not all(calendar.is_business_day(thursday - timedelta(back)) for back in (0, 1, 2, 3, 6)):
-        thursday -= WEEK
-    return thursday
-
-
-_SCHEDULES: dict[str, Callable[[Calendar, Contract, Expiry], date]] = {
-    "named_day": _named_day,
-    "third_friday": _third_friday,
-    "friday_before_month_end": _friday_before_month_end,
-    "last_thursday": _last_thursday,
-}

@@ -12,29 +12,30 @@ from typing import Any, cast
 import msgspec
 
 from tickgate.rules.model.errors import InputError, RulebookError, quoted
-from tickgate.rules.model.times import FIRST_DAY, LAST_DAY
+from tickgate.rules.model.times import FIRST_DAY, LAST_DAY, ZONE_DATA
 from tickgate.rules.rulebook.amendments import History
 from tickgate.rules.rulebook.calendar import Calendar, holiday_names
-from tickgate.rules.rulebook.consistency import require_consistent, require_operator_settings
-from tickgate.rules.rulebook.sources import Key, Sources
+from tickgate.rules.rulebook.consistency import Codes, require_consistent, require_operator_settings
+from tickgate.rules.rulebook.sources import DEFAULT_EDITION, Key, Sources
 from tickgate.rules.rulebook.tables import convert
-from tickgate.rules.rulebook.terms import Day, Future, Hours, Limit, Term, Terms
+from tickgate.rules.rulebook.terms import Cycle, Day, Future, Hours, Limit, Term, Terms
 
 _REQUIRED = ("unit", "tick", "hours")
 _ALWAYS_IN_FORCE = (*_REQUIRED, "expiry", "exercise")
 
 
-def load_rulebook(*overlays: str | PathLike[str]) -> "Rulebook":
-    """The five chapters, amended by each overlay in turn. Raises RulebookError, naming the file and key."""
+def load_rulebook(*overlays: str | PathLike[str], edition: str = DEFAULT_EDITION) -> "Rulebook":
+    """The chapters of an edition, amended by each overlay in turn. Raises RulebookError, naming the file and key."""
     sources = Sources()
     sources.read_chapters()
+    sources.read_edition(edition)
     for overlay in overlays:
         sources.read_overlay(Path(overlay))
     return Rulebook(sources)
 
 
 class Rulebook:
-    """`version` is a digest of the parameters and holidays: equal versions give equal verdicts."""
+    """`version` is a digest of the parameters, holidays and time zone: equal versions give equal verdicts."""
 
     def __init__(self, sources: Sources) -> None:
         self._histories = {key: History(sources.kinds[key], tables) for key, tables in sources.amendments.items()}
@@ -44,24 +45,35 @@ class Rulebook:
         self.exemptions = tuple(exemption for _, exemption in sources.exemptions)
         self.groups = {account: group for group, (_, accounts) in sources.groups.items() for account in accounts}
         self.settings = sources.settings
+        self.edition = sources.edition
         versions = [version for history in self._histories.values() for version in history.versions]
         self._dates = sorted({FIRST_DAY, *(version.since for version in versions)})
-        self._editions = [{code: self._assemble(code, day) for code in self.products} for day in self._dates]
+        self._in_force = [{code: self._assemble(code, day) for code in self.products} for day in self._dates]
         self._calendars = {code: Calendar(partial(self._hours, code), self._days(code)) for code in self.products}
         for day in self._dates:
-            require_consistent(self._histories, day, self._edition(day))
-        require_operator_settings(sources, self.products)
+            require_consistent(self._histories, day, self._on(day))
+        self._options = {terms.unit.future: code for code, terms in reversed(self._on(FIRST_DAY).items())}
+        require_operator_settings(sources, self._codes())
         self.version = self._digest()
 
     def terms(self, product: str, day: date) -> Terms:
         """What is in force for an option product on a day."""
         self._require_product(product)
-        return self._edition(day)[product]
+        return self._on(day)[product]
 
     def future(self, code: str, day: date) -> Future:
         if code not in self.futures:
             raise InputError(f"{quoted(code)} is not a future; the futures are {', '.join(self.futures)}")
         return cast(Future, self._histories["futures", code].always(day))
+
+    def options_on(self, future: str) -> str | None:
+        """The option product whose hours a future keeps."""
+        return self._options.get(future)
+
+    def cycles(self) -> Iterator[tuple[str, str, Cycle]]:
+        """Every version of every cycle, with its product and its name."""
+        for key, history in self._histories.items():
+            yield from ((key[1], key[3], each) for each in history.versions if isinstance(each, Cycle))
 
     def calendar(self, product: str) -> Calendar:
         self._require_product(product)
@@ -80,15 +92,19 @@ class Rulebook:
                 name = ".".join(key[2:] if key[0] == "products" else key)
                 yield from ((name, version) for version in history.versions)
 
+    def _codes(self) -> Codes:
+        globex = {each.globex + week for _, _, each in self.cycles() for week in ("12345" if each.weekday else [""])}
+        return Codes({*self.products, *self.futures}, globex)
+
     def _require_product(self, product: str) -> None:
         if product not in self.products:
             raise InputError(f"{quoted(product)} is not an option product; they are {', '.join(self.products)}")
 
-    def _edition(self, day: date) -> dict[str, Terms]:
-        return self._editions[max(bisect_right(self._dates, day), 1) - 1]
+    def _on(self, day: date) -> dict[str, Terms]:
+        return self._in_force[max(bisect_right(self._dates, day), 1) - 1]
 
     def _hours(self, product: str, day: date) -> Hours:
-        return self._edition(day)[product].hours
+        return self._on(day)[product].hours
 
     def _of(self, product: str) -> Iterator[tuple[Key, History[Term]]]:
         return ((key[2:], history) for key, history in self._histories.items() if key[:2] == ("products", product))
@@ -128,5 +144,6 @@ class Rulebook:
             sorted((key, history.versions) for key, history in self._histories.items()),
             (self.controls, self.exemptions, self.groups, self.settings),
             sorted(holiday_names()),
+            ZONE_DATA,
         )
         return hashlib.sha256(msgspec.json.encode(content, order="deterministic")).hexdigest()[:12]

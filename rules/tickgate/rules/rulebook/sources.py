@@ -11,24 +11,24 @@ from tickgate.rules.model.encoding import read_toml
 from tickgate.rules.model.errors import InputError, RulebookError, quoted
 from tickgate.rules.model.instruments import PRODUCT_CODE
 from tickgate.rules.rulebook.amendments import Amendment
+from tickgate.rules.rulebook.settings import Control, Exemption, Settings
 from tickgate.rules.rulebook.spelling import respelt
 from tickgate.rules.rulebook.tables import convert
 from tickgate.rules.rulebook.terms import (
     Assignment,
     Band,
     Cabinet,
-    Control,
     Cycle,
     Day,
-    Exemption,
     Exercise,
     Expiry,
     Future,
+    Futures,
     Halts,
     Hours,
     Index,
     Limit,
-    Settings,
+    Symbols,
     Table,
     Term,
     Tick,
@@ -49,6 +49,8 @@ SINGLE: dict[str, type[Term]] = {
     "corrections": Term,
     "assignment": Assignment,
     "payment": Term,
+    "futures": Futures,
+    "symbols": Symbols,
 }
 NAMED: dict[str, type[Term]] = {
     "cycles": Cycle,
@@ -57,6 +59,9 @@ NAMED: dict[str, type[Term]] = {
     "exercise": Exercise,
     "days": Day,
 }
+
+DEFAULT_EDITION = "chapters"
+EDITIONS = (DEFAULT_EDITION, "current")
 
 Key = tuple[str, ...]
 
@@ -80,6 +85,7 @@ class Sources:
         self.controls: list[tuple[str, Control]] = []
         self.exemptions: list[tuple[str, Exemption]] = []
         self.groups: dict[str, tuple[str, list[str]]] = {}
+        self.edition = DEFAULT_EDITION
         self.settings = Settings()
         self.settings_place = ""
         self._settings: dict[str, Any] = {}
@@ -88,6 +94,14 @@ class Sources:
         for chapter in sorted(files("tickgate.rules").joinpath("chapters").iterdir(), key=lambda file: file.name):
             if chapter.name.endswith(".toml"):
                 self._read(chapter.name, chapter, by_operator=False)
+
+    def read_edition(self, edition: str) -> None:
+        if edition not in EDITIONS:
+            raise RulebookError(f"edition: {quoted(edition)} is not one of {', '.join(EDITIONS)}")
+        self.edition = edition
+        if edition != DEFAULT_EDITION:
+            name = f"{edition}.toml"
+            self._read(name, files("tickgate.rules") / "chapters" / "editions" / name, by_operator=False)
 
     def read_overlay(self, path: Path) -> None:
         self._read(str(path), path, by_operator=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from tickgate.rules.model.errors import InputError, quoted
 
-_CODES = ("future", "product")
+_CODES = ("future", "product", "other_products", "globex", "file_codes", "file_heading")
 _FREE_TEXT = ("account", "holder", "name", "note", "quoted_in", "rule")
 
 

@@ -8,17 +8,25 @@ from msgspec import Meta, Struct, field
 
 from tickgate.rules.model.decimals import NANO
 from tickgate.rules.model.times import FIRST_DAY
-from tickgate.rules.model.verdicts import Basis, Check
+from tickgate.rules.model.verdicts import Basis
 
 Month = Annotated[int, Meta(ge=1, le=12)]
 Count = Annotated[int, Meta(ge=0, le=10**12)]
 Clock = Annotated[time, Meta(tz=False)]  # always Chicago's
 Denominator = Literal[2, 4, 8, 16, 32, 64]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday"]
+Schedule = Literal[
+    "named_day",
+    "third_friday",
+    "friday_before_month_end",
+    "last_thursday",
+    "third_business_day",
+    "seventh_business_day_before_last",
+]
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
-def _require_positive(**values: Decimal | None) -> None:
+def require_positive(**values: Decimal | None) -> None:
     for name, value in values.items():
         if value is None:
             continue
@@ -47,9 +55,10 @@ class Future(Term, frozen=True, kw_only=True):
     months: Annotated[tuple[Month, ...], Meta(min_length=1)]
     max_price: Decimal
     fraction: Denominator | None = None
+    file_codes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        _require_positive(max_price=self.max_price)
+        require_positive(max_price=self.max_price)
         if not self.enabled:
             raise ValueError("a future cannot be switched off with `enabled`")
 
@@ -62,14 +71,14 @@ class Unit(Term, frozen=True, kw_only=True):
     fraction: Denominator | None = None
 
     def __post_init__(self) -> None:
-        _require_positive(multiplier=self.multiplier)
+        require_positive(multiplier=self.multiplier)
 
 
 class Tick(Term, frozen=True, kw_only=True):
     size: Decimal
 
     def __post_init__(self) -> None:
-        _require_positive(size=self.size)
+        require_positive(size=self.size)
 
 
 class Cabinet(Term, frozen=True, kw_only=True):
@@ -77,7 +86,7 @@ class Cabinet(Term, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         for amount in self.dollars:
-            _require_positive(dollars=amount)
+            require_positive(dollars=amount)
 
 
 class Hours(Term, frozen=True, kw_only=True):
@@ -87,6 +96,8 @@ class Hours(Term, frozen=True, kw_only=True):
     regular: tuple[Clock, Clock] | None = None
     early_close: Clock | None = None
     holiday_close: Clock | None = None
+    july_3_close: Clock | None = None
+    shuts_with_stocks: bool = False
 
     def __post_init__(self) -> None:
         if self.opens == self.closes:
@@ -112,26 +123,53 @@ class Day(Term, frozen=True, kw_only=True):
 
 
 class Cycle(Term, frozen=True, kw_only=True):
-    """A family of contracts: some months of the year, or a day of the week."""
+    """A family of contracts: some months of the year, a day of the week, or each month's last business day."""
 
     months: tuple[Month, ...] = ()
     weekday: Weekday | None = None
+    month_end: bool = False
     expiry: str
     exercise: str
     strikes: tuple[str, ...] = ()
     shares_strikes: bool = False
+    globex: str = ""
+    file_codes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if bool(self.months) == bool(self.weekday):
-            raise ValueError("give either `months` or `weekday`")
+        if bool(self.months) + bool(self.weekday) + self.month_end != 1:
+            raise ValueError("give either `months` or `weekday` or `month_end`")
 
 
 class Expiry(Term, frozen=True, kw_only=True):
-    day: Literal["named_day", "third_friday", "friday_before_month_end", "last_thursday"]
+    day: Schedule
     ends: Clock | None = None
     on_holiday: Literal["before", "after"] = "before"
     keeps_holiday_friday: bool = False
     waits_for_future: bool = False
+
+
+class Futures(Expiry, frozen=True, kw_only=True):
+    """How a product's future trades, in the product's hours. `settles` is when a day's settlement is determined."""
+
+    tick: Decimal
+    spread_tick: Decimal | None = None
+    settles: Clock | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(tick=self.tick, spread_tick=self.spread_tick)
+        if self.day == "named_day":
+            raise ValueError('a future is named by its month, so its `day` cannot be "named_day"')
+
+
+class Symbols(Term, frozen=True, kw_only=True):
+    """How Globex and CME's settlement files write a product. Its cycles and its future hold the codes."""
+
+    globex_strike_scale: Decimal = Decimal(1)
+    file_heading: str = ""
+    file_strike_places: Annotated[int, Meta(ge=0, le=9)] = 0
+
+    def __post_init__(self) -> None:
+        require_positive(globex_strike_scale=self.globex_strike_scale)
 
 
 class Halts(Term, frozen=True, kw_only=True):
@@ -151,7 +189,7 @@ class Band(Term, frozen=True, kw_only=True):
     stops_in_last_month: bool = False
 
     def __post_init__(self) -> None:
-        _require_positive(step=self.step, width=self.width)
+        require_positive(step=self.step, width=self.width)
 
 
 class Index(Term, frozen=True, kw_only=True):
@@ -167,7 +205,8 @@ class Exercise(Term, frozen=True, kw_only=True):
     notice_after_trading: bool = False
     contrary_instructions: bool = True
     call_at_the_money: bool = False
-    judged_on: Literal["settlement", "final"] = "settlement"
+    european: bool = False
+    judged_on: Literal["settlement", "final", "fixing"] = "settlement"
 
     def __post_init__(self) -> None:
         if self.processing <= self.notice_by:
@@ -204,46 +243,9 @@ class Terms(Struct, frozen=True, kw_only=True):
     corrections: Term | None = None
     assignment: Assignment | None = None
     payment: Term | None = None
+    futures: Futures | None = None
+    symbols: Symbols | None = None
     cycles: dict[str, Cycle] = field(default_factory=dict)
     expiry: dict[str, Expiry] = field(default_factory=dict)
     strikes: dict[str, Band] = field(default_factory=dict)
     exercise: dict[str, Exercise] = field(default_factory=dict)
-
-
-class Control(Table, frozen=True, kw_only=True):
-    """A gateway control. With no `account` or no `product` it applies to each one."""
-
-    account: str | None = None
-    product: str | None = None
-    since: date = field(name="from", default=FIRST_DAY)
-    max_quantity: Count | None = None
-    max_value_usd: Decimal | None = None
-    collar_ticks: Count | None = None
-    collar_percent: Decimal | None = None
-    orders_per_second: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
-
-    def __post_init__(self) -> None:
-        _require_positive(max_value_usd=self.max_value_usd, collar_percent=self.collar_percent)
-
-
-class Exemption(Table, frozen=True, kw_only=True):
-    """Rule 559: other levels for one group or account. With no level given, it has no limit at all."""
-
-    holder: str
-    limit: str
-    since: date = field(name="from", default=FIRST_DAY)
-    until: date | None = None
-    note: str = ""
-    all_months: Count | None = None
-    single_month: Count | None = None
-    spot_month: Count | None = None
-
-    def __post_init__(self) -> None:
-        if self.until is not None and self.until < self.since:
-            raise ValueError("`until` must not come before `from`")
-
-
-class Settings(Table, frozen=True, kw_only=True):
-    shadow: frozenset[Check] = frozenset()
-    accept_in_pre_open: bool = False
-    book: Literal["clearing_house", "member"] = "clearing_house"

@@ -1,28 +1,53 @@
 """Turns what a caller wrote into an instrument that this rulebook and this market know."""
 
 from collections.abc import Mapping
-from datetime import date
+from copy import copy
+from datetime import date, datetime
 
 from tickgate.rules.model.decimals import nanos, plain, read_price, scaled, whole
 from tickgate.rules.model.errors import InputError, quoted
-from tickgate.rules.model.instruments import Contract, Series, parse_instrument
-from tickgate.rules.model.times import covered
+from tickgate.rules.model.instruments import Contract, Series, contract_of, is_series, parse_instrument, product_of
+from tickgate.rules.model.spreads import Leg, require_spread, split_legs
+from tickgate.rules.model.times import FIRST_DAY, chicago_date, covered
 from tickgate.rules.rulebook.contracts import ContractTerms, contract_terms
+from tickgate.rules.rulebook.futures import future_terms
+from tickgate.rules.rulebook.globex import read_symbol
 from tickgate.rules.rulebook.premium import Grid
+from tickgate.rules.rulebook.quotation import Quotation, Quoted
 from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.rulebook.terms import Terms
 from tickgate.rules.state.market import Market
 
 
+class UnknownLeg(InputError):
+    """A spread that is well formed, as far as can be told, and names an instrument that does not exist."""
+
+
 class Catalogue:
+    """`today` tells the decade of a Globex symbol's one-digit year."""
+
     def __init__(self, rulebook: Rulebook, market: Market) -> None:
         self.rulebook = rulebook
         self.market = market
-        self._grids: dict[int, Grid] = {}
+        self.today = FIRST_DAY
+        self._grids: dict[tuple[int, Quoted], Grid] = {}
+
+    def as_of(self, at: datetime) -> "Catalogue":
+        if (today := chicago_date(at)) == self.today:
+            return self
+        dated = copy(self)
+        dated.today = today
+        return dated
+
+    def name(self, text: str, new_aliases: Mapping[str, str] | None = None) -> str | Contract | Series:
+        """What a name, an alias or a Globex symbol stands for, whether or not it exists. A listing wins."""
+        text = (new_aliases or {}).get(text) or self.market.resolve(text)
+        is_code = text.strip().upper() in (*self.rulebook.products, *self.rulebook.futures)
+        return (None if is_code else read_symbol(self.rulebook, text, self.today)) or parse_instrument(text)
 
     def parse(self, text: str, new_aliases: Mapping[str, str] | None = None) -> str | Contract | Series:
-        """Any product, future, option contract or series that exists, by name or alias."""
-        named = parse_instrument((new_aliases or {}).get(text) or self.market.resolve(text))
+        """Any product, future, option contract or series that exists."""
+        named = self.name(text, new_aliases)
         if isinstance(named, Series):
             contract_terms(self.rulebook, named.contract)
         elif isinstance(named, str):
@@ -46,15 +71,48 @@ class Catalogue:
             raise InputError(f"{quoted(text)} is not a series like OZB 2027-03 C 115")
         return named
 
+    def spread(self, text: str, new_aliases: Mapping[str, str] | None = None) -> list[Leg]:
+        """A spread's legs under their canonical names. Raises InputError, naming the leg."""
+        legs = [self._leg(number, leg, new_aliases) for number, leg in enumerate(split_legs(text), 1)]
+        require_spread(legs)
+        series = [leg.instrument for leg in legs if is_series(leg.instrument)]
+        delivered = {self.underlying(contract_terms(self.rulebook, contract_of(name))) for name in series}
+        for number, leg in enumerate(legs, 1):
+            if series and leg.instrument not in series and leg.instrument not in delivered:
+                raise InputError(f"leg {number}: {leg.instrument} is not the future of any option in the spread")
+        return legs
+
+    def tradable(self, text: str, new_aliases: Mapping[str, str] | None = None) -> Contract | Series:
+        """A series, or a future that the rulebook says how to trade."""
+        named = self.parse(text, new_aliases)
+        if isinstance(named, Contract) and self.is_future(named):
+            return future_terms(self.rulebook, named).contract
+        if not isinstance(named, Series):
+            raise InputError(f"{quoted(text)} is neither a future nor a series like OZB 2027-03 C 115")
+        return named
+
+    def is_garbled(self, text: str) -> bool:
+        """Whether it starts like one of our names and then cannot be read."""
+        if " " not in text or product_of(text.upper()) not in (*self.rulebook.products, *self.rulebook.futures):
+            return False
+        try:
+            self.name(text)
+        except InputError:
+            return True
+        return False
+
     def underlying(self, terms: ContractTerms) -> str:
         designation = self.market.designations.get(str(terms.contract))
         return designation.underlying if designation else str(terms.underlying)
 
-    def grid(self, product: str, day: date) -> Grid:
+    def grid(self, product: str, day: date, kind: Quoted = Quoted.OPTION) -> Grid:
+        """`product` is the option product, for its future's grids too."""
         terms = self.rulebook.terms(product, day)
-        if id(terms) not in self._grids:  # the rulebook keeps every Terms alive
-            self._grids[id(terms)] = Grid(product, terms, self.rulebook.settings.shadow)
-        return self._grids[id(terms)]
+        key = id(terms), kind  # the rulebook keeps every Terms alive
+        if key not in self._grids:
+            quotation = Quotation.of(product, terms, self.rulebook.future(terms.unit.future, day), kind)
+            self._grids[key] = Grid(quotation, self.rulebook.settings.shadow)
+        return self._grids[key]
 
     def terms(self, contract: Contract, day: date) -> Terms:
         return self.rulebook.terms(contract.product, day)
@@ -71,3 +129,10 @@ class Catalogue:
         most = self.rulebook.future(code, day).max_price
         if price > nanos(most):
             raise InputError(f"{scaled(price)} is above {code}'s max_price of {plain(most)}; is it scaled rightly?")
+
+    def _leg(self, number: int, leg: Leg, new_aliases: Mapping[str, str] | None) -> Leg:
+        try:
+            return Leg(leg.ratio, str(self.tradable(leg.instrument, new_aliases)))
+        except InputError as error:
+            kind = InputError if self.is_garbled(leg.instrument) else UnknownLeg
+            raise kind(f"leg {number}: {error}") from None

@@ -87,7 +87,7 @@ class OrdersService:
         return pb.ExplainResponse(verdict=verdict, checks=checks, stamp=stamp_of(self._ledger))
 
     async def get_contract(self, request: pb.GetContractRequest, identity: Identity) -> pb.GetContractResponse:
-        contract = self._ledger.core.contract(request.contract)
+        contract = self._ledger.core.contract(request.contract, self._ledger.clock.now())
         return to_message(contract, pb.GetContractResponse, stamp=stamp_of(self._ledger))
 
     async def list_strikes(self, request: pb.ListStrikesRequest, identity: Identity) -> pb.ListStrikesResponse:

@@ -1,0 +1,52 @@
+"""The tables that only an operator's overlay holds: controls, exemptions and settings."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from tickgate.rules.model.times import FIRST_DAY
+from tickgate.rules.model.verdicts import Check
+from tickgate.rules.rulebook.terms import Count, Table, require_positive
+
+
+class Control(Table, frozen=True, kw_only=True):
+    """A gateway control. With no `account` or no `product` it applies to each one."""
+
+    account: str | None = None
+    product: str | None = None
+    since: date = field(name="from", default=FIRST_DAY)
+    max_quantity: Count | None = None
+    max_value_usd: Decimal | None = None
+    collar_ticks: Count | None = None
+    collar_percent: Decimal | None = None
+    orders_per_second: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(max_value_usd=self.max_value_usd, collar_percent=self.collar_percent)
+
+
+class Exemption(Table, frozen=True, kw_only=True):
+    """Rule 559: other levels for one group or account. With no level given, it has no limit at all."""
+
+    holder: str
+    limit: str
+    since: date = field(name="from", default=FIRST_DAY)
+    until: date | None = None
+    note: str = ""
+    all_months: Count | None = None
+    single_month: Count | None = None
+    spot_month: Count | None = None
+
+    def __post_init__(self) -> None:
+        if self.until is not None and self.until < self.since:
+            raise ValueError("`until` must not come before `from`")
+
+
+class Settings(Table, frozen=True, kw_only=True):
+    shadow: frozenset[Check] = frozenset()
+    accept_in_pre_open: bool = False
+    book: Literal["clearing_house", "member"] = "clearing_house"
+    named_contracts_only: bool = False
+    other_products: frozenset[str] = frozenset()
