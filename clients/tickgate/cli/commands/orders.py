@@ -42,7 +42,7 @@ async def check(orders: Path, fix: Path | None, origin: Origin, style: str) -> i
       tickgate check orders.csv --server 127.0.0.1:50551
     """
     rulebook, settings = origin.rulebook, load_fix_settings(fix) if fix else None
-    reader = partial(read_orders, rulebook=rulebook, fix=settings, encoding=origin.encoding)
+    reader = partial(read_orders, rulebook=rulebook, fix=settings, encoding=origin.encoding, timed=origin.is_replay)
     with ExitStack() as stack:
         source = Source(stack, orders, reader, require_time if origin.is_replay else lambda row: None)
         report = stack.enter_context(VerdictReport(style, warn_if_simulated=not origin.is_replay))

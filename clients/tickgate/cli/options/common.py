@@ -2,7 +2,8 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
-from datetime import datetime
+from contextlib import suppress
+from datetime import date, datetime, time
 from functools import wraps
 from math import isnan
 from pathlib import Path
@@ -14,9 +15,10 @@ from click.core import ParameterSource
 from tickgate.cli.output.tables import FORMATS
 from tickgate.clients import Client, Credentials
 from tickgate.clients.files import parse_time
+from tickgate.clients.files.timestamps import parse_day
 from tickgate.rules import InputError
 from tickgate.rules.model.encoding import decode
-from tickgate.rules.model.times import instant
+from tickgate.rules.model.times import chicago, instant
 from tickgate.wire.bounds import DEFAULT_ADDRESS
 
 Callback = Callable[..., Any]
@@ -29,14 +31,32 @@ DIRECTORY = click.Path(file_okay=False, path_type=Path)
 class _Time(click.ParamType):  # type: ignore[type-arg]
     name = "time"
 
+    def __init__(self, *, or_day: bool = False) -> None:
+        self._or_day = or_day
+
     def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> datetime:
+        if self._or_day:
+            with suppress(InputError):
+                return chicago(parse_day(str(value)), time())
         try:
             return instant(value) if isinstance(value, datetime) else parse_time(str(value))
         except InputError as error:
             self.fail(str(error), param, ctx)
 
 
+class _Day(click.ParamType):  # type: ignore[type-arg]
+    name = "date"
+
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        try:
+            return parse_day(str(value))
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
 TIME = _Time()
+DAY = _Day()
+DAY_OR_TIME = _Time(or_day=True)  # a date alone is its first instant in Chicago
 
 
 class Between(click.FloatRange):

@@ -4,17 +4,18 @@ import heapq
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Generic, Protocol, TypeVar
 
 from tickgate.cli.output.tables import note
-from tickgate.clients.files import EventRow, OrderRow
-from tickgate.rules import InputError
+from tickgate.clients.files import EventRow, OrderRow, read_definitions, read_events
+from tickgate.rules import InputError, Rulebook
 from tickgate.rules.model.times import LONG_AGO, NEVER
 from tickgate.wire.bounds import LARGEST_BATCH
 
@@ -45,9 +46,11 @@ def report_skipped(name: str, skipped: Counter[str]) -> None:
 class Source(Generic[Row]):
     """A file that has been read through once, so that a fault in it stops a command before anything is done."""
 
-    def __init__(self, stack: ExitStack, path: Path, reader: Reader[Row], inspect: Callable[[Row], object]) -> None:
-        self._name = "standard input" if str(path) == "-" else str(path)
-        self._path = path if path.is_file() and str(path) != "-" else _spool(stack, path)
+    def __init__(
+        self, stack: ExitStack, path: Path, reader: Reader[Row], inspect: Callable[[Row], object], name: str = ""
+    ) -> None:
+        self._name = name or _name(path)
+        self._path = _rereadable(stack, path)
         self._reader: Reader[Row] = reader
         self.count = 0
         self.in_order = True
@@ -68,13 +71,29 @@ class Source(Generic[Row]):
         return self.rows() if self.in_order else sorted(self.rows(), key=time_of)
 
 
+def event_sources(
+    stack: ExitStack, paths: Sequence[Path], rulebook: Rulebook, encoding: str | None, *, timed: bool = False
+) -> list[Source[EventRow]]:
+    """Files that are read together, so that the definitions in one serve the others."""
+    files = [(_name(path), _rereadable(stack, path)) for path in paths]
+    definitions = read_definitions(dict(files), rulebook)
+    reader = partial(read_events, rulebook=rulebook, encoding=encoding, definitions=definitions, timed=timed)
+    return [Source(stack, path, reader, require_time if timed else time_of, name) for name, path in files]
+
+
 def merged(sources: Iterable[Source[EventRow]]) -> Iterator[EventRow]:
     """At equal times, rows keep the order of their files."""
     return heapq.merge(*(source.by_time() for source in sources), key=time_of)
 
 
-def _spool(stack: ExitStack, path: Path) -> Path:
+def _name(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def _rereadable(stack: ExitStack, path: Path) -> Path:
     """A pipe can be read only once."""
+    if path.is_file() and str(path) != "-":
+        return path
     copy = stack.enter_context(NamedTemporaryFile(prefix="tickgate-"))  # noqa: SIM115
     with ExitStack() as reading:
         shutil.copyfileobj(sys.stdin.buffer if str(path) == "-" else reading.enter_context(path.open("rb")), copy)

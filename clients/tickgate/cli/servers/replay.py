@@ -3,15 +3,14 @@
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tickgate.cli.output.tables import note
-from tickgate.cli.rows.timeline import Source, merged, require_time, time_of
+from tickgate.cli.rows.timeline import Source, event_sources, merged, time_of
 from tickgate.clients import Client, Credentials, Decision
 from tickgate.clients.connection import Connection
-from tickgate.clients.files import EventRow, read_events
+from tickgate.clients.files import EventRow
 from tickgate.rules import Event, InputError, Order, Rulebook, Status
 from tickgate.rules.model.times import FIRST_DAY, LONG_AGO, chicago
 from tickgate.server.app import Server, running
@@ -42,7 +41,9 @@ class Replay:
             acknowledgement = await self.client.submit(*(row.command for row in batch))
             for row, receipt in zip(batch, acknowledgement.receipts, strict=True):
                 if receipt.status is Status.INVALID:
-                    raise InputError(f"{row.place}: {receipt.detail}")
+                    if not row.doubtful:
+                        raise InputError(f"{row.place}: {receipt.detail}")
+                    note(f"{row.place}: set aside: {receipt.detail}")
                 if receipt.warning:
                     note(f"{row.place}: {receipt.warning}")
         await self._ledger.advance(at)
@@ -90,9 +91,7 @@ async def replaying(events: Sequence[Path], rulebook: Rulebook, encoding: str | 
         config = Config(listen="127.0.0.1:0", metrics=None, data=data, decision_log="off")
         clock = ReplayClock(chicago(FIRST_DAY, datetime.min.time()))
         server = await stack.enter_async_context(running(config, clock, durable=False, rulebook=rulebook))
-        reader = partial(read_events, rulebook=rulebook, encoding=encoding)
-        files = stack.enter_context(ExitStack())
-        sources = [Source(files, path, reader, require_time) for path in events]
+        sources = event_sources(stack.enter_context(ExitStack()), events, rulebook, encoding, timed=True)
         client = await stack.enter_async_context(Client(server.address, command_timeout=_PATIENCE))
         connection = Connection([server.address], Credentials(), "", _PATIENCE)
         stack.push_async_callback(connection.close)

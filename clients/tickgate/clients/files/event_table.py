@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from enum import StrEnum
 from functools import partial
@@ -11,11 +11,11 @@ from typing import TypeVar
 from msgspec import json, structs
 
 from tickgate.clients.files import cells
-from tickgate.clients.files.columns import Columns
+from tickgate.clients.files.columns import ACCOUNT, TIME, Columns
 from tickgate.clients.files.numerals import Numerals
 from tickgate.clients.files.rows import EventRow
 from tickgate.clients.files.sources import Source
-from tickgate.clients.files.tables import Table, row_time
+from tickgate.clients.files.tables import Cells, Table, position_time, row_time
 from tickgate.clients.files.timestamps import parse_day, parse_time
 from tickgate.rules.model.commands import (
     Command,
@@ -34,6 +34,9 @@ from tickgate.rules.model.orders import Side
 from tickgate.rules.rulebook.rulebook import Rulebook
 
 EVENT_COLUMNS = Columns(
+    TIME,
+    "date",
+    ACCOUNT,
     "event kind type event_type",
     "instrument symbol series contract",
     "value quantity qty",
@@ -49,10 +52,10 @@ EVENT_COLUMNS = Columns(
     required=("event",),
 )
 
-_KINDS = (*EventKind, "position", "fill", *NoticeKind, "kill", "unkill")
+_SWITCHES = ("kill", "reduce_only", "unkill")
+_KINDS = (*EventKind, "position", "fill", *NoticeKind, *_SWITCHES)
 _OTHER_SPELLINGS = {"settlement": "settle", "preopen": "pre_open", "halt": "halted"}
 
-_Value = TypeVar("_Value")
 _Choice = TypeVar("_Choice", bound=StrEnum)
 
 
@@ -61,9 +64,7 @@ def event_rows(source: Source, table: Table, rulebook: Rulebook) -> Iterator[Eve
     notices: Counter[bytes] = Counter()
     for number, texts, fault in table.rows:
         try:
-            if fault:
-                raise InputError(fault)
-            row = _Row(dict(zip(EVENT_COLUMNS.names, texts, strict=True)), numerals)
+            row = _Row(Cells(table, texts, fault), numerals, rulebook)
             command = row.command()
         except InputError as error:
             source.refuse_row(error, number)
@@ -81,27 +82,38 @@ def _derived_id(notice: Notice, time: datetime | None, seen: Counter[bytes]) -> 
 
 
 class _Row:
-    def __init__(self, texts: Mapping[str, str], numerals: Numerals) -> None:
-        self._texts = texts
+    def __init__(self, row: Cells, numerals: Numerals, rulebook: Rulebook) -> None:
+        self._row = row
         self._numerals = numerals
-        self.time = row_time(texts["time"], texts["date"])
+        self._kind = row.needed("event", _keyword)
+        if self._kind not in _KINDS:
+            raise InputError(f"event: {quoted(self._kind)} is not one of {', '.join(_KINDS)}")
+        self._instrument = row.read("instrument", numerals.instrument)
+        when = row.text("time"), row.text("date")
+        self.time = position_time(*when, self._instrument, rulebook) if self._kind == "position" else row_time(*when)
 
     def command(self) -> Command:
-        kind = self._needed("event", _keyword)
-        if kind not in _KINDS:
-            raise InputError(f"event: {quoted(kind)} is not one of {', '.join(_KINDS)}")
-        instrument = self._read("instrument", self._numerals.instrument)
-        account = self._read("account", cells.label)
+        command = self._command(self._kind, self._instrument, self._row.read("account", cells.label))
+        if self._kind not in (EventKind.HEARTBEAT, NoticeKind.WITHDRAW, *_SWITCHES):
+            self._row.require_column("instrument")
+        if self._kind in ("position", "fill", NoticeKind.EXERCISE, NoticeKind.ABANDON):
+            self._row.require_column("account")
+        return command
+
+    def _command(self, kind: str, instrument: str, account: str) -> Command:
         match kind:
             case "position":
                 return Position(account, instrument, self._signed_quantity(), self.time)
             case "fill":
                 return self._fill(account, instrument)
-            case "kill" | "unkill":
+            case _ if kind in _SWITCHES:
                 if instrument:
                     raise InputError("instrument: a kill switch has none; to stop an instrument, halt it")
-                scope = self._needed("value", _one_of(Scope))
-                return KillSwitch(scope, account, kind == "kill", self._read("note", cells.label))
+                scope = self._row.needed("value", _one_of(Scope))
+                if scope is not Scope.EVERYTHING:
+                    self._row.require_column("account")
+                note = self._row.read("note", cells.label)
+                return KillSwitch(scope, account, kind != "unkill", note, reduce_only=kind == "reduce_only")
             case _ if kind in tuple(NoticeKind):
                 return self._notice(NoticeKind(kind), account, instrument)
             case _:
@@ -109,62 +121,50 @@ class _Row:
 
     def _event(self, kind: str, instrument: str) -> Event:
         if kind == EventKind.STATE:
-            value = self._read("value", _keyword)
+            self._row.require_column("value")
+            value = self._row.read("value", _keyword)
         elif kind in (EventKind.LIST, EventKind.DELIST, EventKind.HEARTBEAT):
-            value = self._read("value", cells.label)
+            value = self._row.read("value", cells.label)
         else:
-            price = self._price_of(instrument, is_delta=kind == EventKind.DELTA)
-            value = self._read("value", price) or self._read("price", price)
+            self._row.require_column("value", "price")
+            price = self._price_of(instrument, kind)
+            value = self._row.read("value", price) or self._row.read("price", price)
             value = "none" if value.lower() == "none" else value
-        until = self._optional("until", parse_time)
-        return Event(kind, instrument, value, self.time, until, self._read("underlying", cells.tidy))
+        until = self._row.optional("until", parse_time)
+        return Event(kind, instrument, value, self.time, until, self._row.read("underlying", cells.tidy))
 
     def _fill(self, account: str, instrument: str) -> Fill:
         quantity = self._signed_quantity()
         if not quantity:
             raise InputError("value: a fill cannot be of no contracts")
         side = Side.BUY if quantity > 0 else Side.SELL
-        price = self._needed("price", self._price_of(instrument))
-        return Fill(self._needed("id", cells.label), account, instrument, side, abs(quantity), price, self.time)
+        price = self._row.needed("price", self._price_of(instrument))
+        return Fill(self._row.needed("id", cells.label), account, instrument, side, abs(quantity), price, self.time)
 
     def _notice(self, kind: NoticeKind, account: str, series: str) -> Notice:
         withdrawal = kind is NoticeKind.WITHDRAW
         return Notice(
-            id=self._read("id", cells.label),
+            id=self._row.read("id", cells.label),
             kind=kind,
             account=account,
             series=series,
-            quantity=0 if withdrawal else self._read("value", self._numerals.whole),
-            withdraws=self._needed("value", cells.label) if withdrawal else "",
-            day=self._optional("day", parse_day),
-            ground=self._optional("ground", _one_of(Ground)),
-            approver=self._read("approver", cells.label),
+            quantity=0 if withdrawal else self._row.needed("value", self._numerals.whole),
+            withdraws=self._row.needed("value", cells.label) if withdrawal else "",
+            day=self._row.optional("day", parse_day),
+            ground=self._row.optional("ground", _one_of(Ground)),
+            approver=self._row.read("approver", cells.label),
         )
 
-    def _price_of(self, instrument: str, *, is_delta: bool = False) -> Callable[[str], str]:
-        return partial(self._numerals.price, in_thousands=not is_delta and self._numerals.in_thousands(instrument))
+    def _price_of(self, instrument: str, kind: str = "") -> Callable[[str], str]:
+        in_thousands = {"delta": False, "margin": True}.get(kind, self._numerals.in_thousands(instrument))
+        return partial(self._numerals.price, in_thousands=in_thousands)
 
     def _signed_quantity(self) -> int:
-        quantity = self._read("value", self._numerals.whole)
-        side = self._optional("side", cells.side)
+        quantity = self._row.needed("value", self._numerals.whole)
+        side = self._row.optional("side", cells.side)
         if side is Side.BUY and quantity < 0:
             raise InputError(f"side: it says buy, but the value is {quantity}")
         return -abs(quantity) if side is Side.SELL else quantity
-
-    def _read(self, column: str, read: Callable[[str], _Value]) -> _Value:
-        try:
-            return read(self._texts[column])
-        except InputError as error:
-            raise InputError(f"{column}: {error}") from None
-
-    def _optional(self, column: str, read: Callable[[str], _Value]) -> _Value | None:
-        return self._read(column, read) if self._texts[column].strip() else None
-
-    def _needed(self, column: str, read: Callable[[str], _Value]) -> _Value:
-        value = self._optional(column, read)
-        if value is None:
-            raise InputError(f"{column}: it is missing")
-        return value
 
 
 def _keyword(text: str) -> str:

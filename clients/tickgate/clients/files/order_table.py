@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from tickgate.clients.files import cells
-from tickgate.clients.files.columns import Columns
+from tickgate.clients.files.columns import ACCOUNT, TIME, Columns
 from tickgate.clients.files.numerals import AmbiguityError, Numerals
 from tickgate.clients.files.rows import OrderRow
 from tickgate.clients.files.sources import Source
@@ -15,12 +15,16 @@ from tickgate.rules.model.orders import Order, Side
 from tickgate.rules.rulebook.rulebook import Rulebook
 
 ORDER_COLUMNS = Columns(
+    TIME,
+    "date",
+    ACCOUNT,
     "id order_id cl_ord_id client_order_id",
     "series symbol instrument option contract",
     "side buy_sell b_s direction action",
     "quantity qty order_qty size contracts lots",
     "premium price px limit_price",
     required=("series", "side", "quantity", "premium"),
+    not_totalled=("side",),
 )
 
 _UNREAD = Order("", Side.BUY, 0, "", "")

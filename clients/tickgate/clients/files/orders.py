@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from tickgate.clients.files.headers import recognise
 from tickgate.clients.files.order_table import ORDER_COLUMNS, order_rows
 from tickgate.clients.files.rows import OrderRow
 from tickgate.clients.files.sources import open_source
-from tickgate.clients.files.tables import Table, recognise
+from tickgate.clients.files.tables import Table
 from tickgate.clients.fix import FixSettings
 from tickgate.rules import Rulebook
 
@@ -23,13 +24,16 @@ def read_orders(
     name: str | None = None,
     skipped: Counter[str] | None = None,
     encoding: str | None = None,
+    timed: bool = False,
 ) -> Iterator[OrderRow]:
     """The file's orders, in its order and in flat memory. What is no order is counted in `skipped`."""
     with open_source(path, name, skipped, encoding) as source:
         if source.is_dbn:
             raise source.error("it is DBN market data, which holds events and not orders")
-        found = recognise(source, ORDER_COLUMNS, _FIX_MESSAGE)
+        found = recognise(source, [ORDER_COLUMNS], _FIX_MESSAGE)
         if isinstance(found, Table):
+            if timed:
+                found.require_time(source)
             yield from order_rows(source, found, rulebook)
             return
         if fix is None:

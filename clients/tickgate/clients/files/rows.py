@@ -26,3 +26,17 @@ class EventRow(NamedTuple):
     place: str
     time: datetime | None
     command: Command
+
+    @property
+    def doubtful(self) -> bool:
+        return False
+
+
+class DoubtfulRow(EventRow):
+    """A record of a feed that is known to hold odd ones. If the rules refuse it, it is set aside."""
+
+    __slots__ = ()
+
+    @property
+    def doubtful(self) -> bool:
+        return True

@@ -16,14 +16,22 @@ OnBadRow = Callable[[InputError], None]
 
 _CHUNK = 2**16
 _MOST_COLUMNS_NAMED = 20
+_MOST_SET_ASIDE_NAMED = 20
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive: save or unpack it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as .xlsx or CSV",
     b"PAR1": "a Parquet file: export it as CSV or JSON Lines",
     b"%PDF": "a PDF, which cannot be read",
     b"\xfd7zX": "compressed with xz: unpack it, or use gzip",
     b"BZh9": "compressed with bzip2: unpack it, or use gzip",
 }
+
+
+class MissingColumnError(InputError):
+    """A row needs a column that the file lacks, which is the header's fault."""
+
+    def __init__(self, column: str, header: int) -> None:
+        super().__init__(f"the header has no column for the {column}")
+        self.header = header
 
 
 class Source:
@@ -36,13 +44,16 @@ class Source:
         skipped: Counter[str] | None,
         encoding: str | None,
         on_bad_row: OnBadRow | None = None,
+        on_set_aside: Callable[[str], None] | None = None,
     ) -> None:
         self._name = name
         self._encoding = encoding
         self._on_bad_row = on_bad_row
+        self._on_set_aside = on_set_aside
+        self._set_aside = 0
         self._unknown_columns: set[str] = set()
         self._skipped: Counter[str] = Counter() if skipped is None else skipped
-        with self._naming():
+        with self.naming():
             self._mark, self._chunks = _peek(unpacked(*_peek(_read(stream))))
 
     @property
@@ -50,14 +61,18 @@ class Source:
         """DBN starts with its name and then its version, which is no printable character."""
         return self._mark[:-1] == b"DBN" and self._mark[-1:] < b"\t"
 
+    @property
+    def is_workbook(self) -> bool:
+        return self._mark == b"PK\x03\x04"
+
     def chunks(self) -> Iterator[bytes]:
-        with self._naming():
+        with self.naming():
             yield from self._chunks
 
     def lines(self) -> Iterator[Line]:
         if self._mark in _NOT_TEXT:
             raise self.error(f"it is {_NOT_TEXT[self._mark]}")
-        with self._naming():
+        with self.naming():
             yield from enumerate(decode_lines(self._chunks, self._encoding), 1)
 
     def skip(self, label: str, count: int = 1) -> None:
@@ -70,6 +85,20 @@ class Source:
                 self._unknown_columns.add(heading)
                 self.skip(f"the column {quoted(heading)}")
 
+    def set_aside(self, cause: object, line: int) -> None:
+        """An odd record of a kind that real files hold, without which the rest is still true."""
+        self._set_aside += 1
+        if self._on_set_aside:
+            self._on_set_aside(f"{self.place(line)}: set aside: {cause}")
+        elif self._set_aside <= _MOST_SET_ASIDE_NAMED:
+            self.skip(f"{self.place(line)} is set aside: {cause}")
+        else:
+            self.skip("more that are set aside")
+
+    def stop_at_bad_rows(self) -> None:
+        """For rows that mean something only together."""
+        self._on_bad_row = None
+
     def refuse_row(self, cause: object, line: int) -> None:
         """It stops a file. A live feed goes on, since its next row may be a halt."""
         if self._on_bad_row is None:
@@ -80,10 +109,12 @@ class Source:
         return f"{self._name}:{line}"
 
     def error(self, cause: object, line: int | None = None) -> InputError:
+        if isinstance(cause, MissingColumnError):
+            cause, line = f"{cause}, which line {line} needs", cause.header
         return InputError(f"{self._name if line is None else self.place(line)}: {cause}")
 
     @contextmanager
-    def _naming(self) -> Iterator[None]:
+    def naming(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:

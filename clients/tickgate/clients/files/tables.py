@@ -9,67 +9,97 @@ from datetime import datetime
 from functools import lru_cache, partial
 from itertools import chain, islice
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from tickgate.clients.files.columns import Columns
-from tickgate.clients.files.sources import Line, Source
-from tickgate.clients.files.timestamps import parse_time
+from tickgate.clients.files.sources import Line, MissingColumnError, Source
+from tickgate.clients.files.timestamps import close_of, parse_day, parse_time
 from tickgate.rules.model.encoding import LONGEST_LINE
-from tickgate.rules.model.errors import InputError
+from tickgate.rules.model.errors import InputError, field
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 # The line number, the cells, and what is wrong with a cell that could not be made text.
 Row = tuple[int, Sequence[str], str]
 
-_SEPARATORS = ",;\t|"
-_LONGEST_PREAMBLE = 1000
-_LONGEST_HEADER = 2**16
+SEPARATORS = ",;\t|"
 _MOST_LINES_IN_A_ROW = 50
-_SPACE_AFTER_QUOTE = {separator: re.compile(rf'" +(?=[{separator}]|$)') for separator in _SEPARATORS}
+_SPACE_AFTER_QUOTE = {separator: re.compile(rf'" +(?=[{separator}]|$)') for separator in SEPARATORS}
 _COMMENTS = ("#", "//", "```")
-_JSON_ARRAY = re.compile(r"\s*\[\s*(?:\{|$)")
 _CLOCK_ONLY = re.compile(r"[0-9]{1,2}:")
 
 # Numbers stay text, so that none passes through a float. Pairs are kept, so that a repeated key shows.
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=tuple)
 
+_Value = TypeVar("_Value")
+
 
 class Table(NamedTuple):
+    """`absent` holds the columns that the header lacks. JSON Lines has no header, and goes by its first object."""
+
+    columns: Columns
     separator: str
     rows: Iterator[Row]
+    header: int | None
+    absent: frozenset[str]
+
+    def require_time(self, source: Source) -> None:
+        if self.header and self.absent >= {"time", "date"}:
+            cause = "the header has no column for the time, which a replay needs; or use --server, which has a clock"
+            raise source.error(cause, self.header)
 
 
-def recognise(source: Source, columns: Columns, other_format: re.Pattern[str]) -> Table | Iterator[Line]:
-    """Find where the data starts. If that is a line of the other format, return the lines from there."""
-    lines = source.lines()
-    passed = 0
-    nearest: tuple[int, list[str]] | None = None
-    for number, line in islice(lines, _LONGEST_PREAMBLE):
-        start = line[:_LONGEST_HEADER].strip()
-        if not start.strip(_SEPARATORS):
-            continue
-        found: Table | Iterator[Line] | None = None
-        if start.startswith("{"):
-            found = Table(",", _json_rows(source, chain([(number, line)], lines), columns))
-        elif other_format.search(start):
-            found = chain([(number, line)], lines)
-        elif _JSON_ARRAY.match(start):
-            raise source.error("this is one JSON array: write one object a line, as `jq -c '.[]'` does", number)
-        else:
-            separator, headings = _as_header(line[:_LONGEST_HEADER], columns)
-            missing = columns.missing(headings)
-            if not missing:
-                found = Table(separator, _csv_rows(source, (number, headings), lines, separator, columns))
-            elif len(missing) < len(nearest[1] if nearest else columns.required):
-                nearest = number, missing
-        if found is not None:
-            source.skip("lines above the data", passed)
-            return found
-        passed += 1
-    if nearest:
-        raise source.error(f"the header has no column for the {' or the '.join(nearest[1])}", nearest[0])
-    if not passed:
-        raise source.error("it is empty")
-    raise source.error(f"the format is not recognised: a table needs a header with {', '.join(columns.required)}")
+class Cells:
+    """One row by the names of its columns. An error names the column."""
+
+    def __init__(self, table: Table, texts: Sequence[str], fault: str) -> None:
+        if fault:
+            raise InputError(fault)
+        self._table = table
+        self._texts = dict(zip(table.columns.names, texts, strict=True))
+
+    def has(self, column: str) -> bool:
+        return column not in self._table.absent if self._table.header else bool(self._texts[column])
+
+    def text(self, column: str) -> str:
+        return self._texts[column]
+
+    def read(self, column: str, read: Callable[[str], _Value]) -> _Value:
+        with field(column):
+            return read(self._texts[column])
+
+    def optional(self, column: str, read: Callable[[str], _Value]) -> _Value | None:
+        return self.read(column, read) if self._texts[column].strip() else None
+
+    def needed(self, column: str, read: Callable[[str], _Value]) -> _Value:
+        value = self.optional(column, read)
+        if value is None:
+            raise self.missing(column)
+        return value
+
+    def require_column(self, *choices: str) -> None:
+        if self._table.header and self._table.absent.issuperset(choices):
+            raise MissingColumnError(choices[0], self._table.header)
+
+    def missing(self, column: str) -> InputError:
+        self.require_column(column)
+        return InputError(f"{column}: it is missing")
+
+
+def csv_table(
+    source: Source, header: tuple[int, list[str]], lines: Iterator[Line], separator: str, columns: Columns
+) -> Table:
+    number, headings = header
+    absent = frozenset(columns.names) - columns.found(headings)
+    return Table(columns, separator, _csv_rows(source, header, lines, separator, columns), number, absent)
+
+
+def json_table(source: Source, first: Line, lines: Iterator[Line], kinds: Sequence[Columns]) -> Table:
+    keys: Sequence[str] = ()
+    with suppress(InputError):  # it is reported with the rows
+        keys, _ = _json_object(first[1].strip().removesuffix(","))
+    columns = next((each for each in kinds if not each.missing(keys)), min(kinds, key=lambda each: len(each.required)))
+    absent = frozenset(columns.names) - columns.found(keys)
+    return Table(columns, ",", _json_rows(source, chain([first], lines), columns), None, absent)
 
 
 def row_time(time: str, day: str) -> datetime | None:
@@ -83,13 +113,12 @@ def row_time(time: str, day: str) -> datetime | None:
         raise InputError(f"time: {error}") from None
 
 
-def _as_header(line: str, columns: Columns) -> tuple[str, list[str]]:
-    """The separator that reveals the most columns in the line, and the headings that it gives."""
-    readings = [(",", [line])]
-    for separator in _SEPARATORS:
-        with suppress(csv.Error):
-            readings.append((separator, next(csv.reader([line], delimiter=separator, skipinitialspace=True))))
-    return min(readings, key=lambda reading: (len(columns.missing(reading[1])), -len(reading[1])))
+def position_time(time: str, day: str, instrument: str, rulebook: Rulebook) -> datetime | None:
+    """A position that has only a date is as of that day's close."""
+    if not (time.strip() and day.strip()):
+        with suppress(InputError):
+            return close_of(parse_day(time.strip() or day), instrument, rulebook)
+    return row_time(time, day)
 
 
 def _picker(source: Source, columns: Columns, headings: Sequence[str]) -> Callable[[Sequence[Any]], Any]:
@@ -128,7 +157,10 @@ def _csv_rows(
                 continue
             cells = cells[:width] + [""] * (width - len(cells))
         cells.append("")
-        yield number, pick(cells), ""
+        if ("otal" in line or "OTAL" in line) and columns.is_total(line, pick(cells)):
+            source.skip("rows of totals")
+        else:
+            yield number, pick(cells), ""
 
 
 def _quoted_cells(source: Source, number: int, line: str, lines: Iterator[Line], separator: str) -> list[str]:

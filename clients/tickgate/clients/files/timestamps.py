@@ -7,7 +7,9 @@ from zoneinfo import ZoneInfo
 
 from tickgate.clients.files.cells import tidy
 from tickgate.rules.model.errors import InputError, quoted
-from tickgate.rules.model.times import CHICAGO, FIRST_DAY, LAST_DAY, LONG_AGO, covered, instant
+from tickgate.rules.model.instruments import product_of
+from tickgate.rules.model.times import CHICAGO, FIRST_DAY, LAST_DAY, LONG_AGO, chicago, covered, instant
+from tickgate.rules.rulebook.rulebook import Rulebook
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _NEW_YORK = ZoneInfo("America/New_York")
@@ -38,6 +40,12 @@ _NAMED_MONTH = (
     re.compile(rf"{_MONTH}[-/ ]{_DAY},?[-/ ](?P<year>[0-9]{{4}})"),
     re.compile(rf"(?P<year>[0-9]{{4}})[-/ ]{_MONTH}[-/ ]{_DAY}"),
 )
+_MONTHS_OF_A_YEAR = (
+    re.compile(rf"{_MONTH}[-/ ']{{0,2}}(?P<year>(?:20)?[0-9]{{2}})"),
+    re.compile(r"(?P<year>20[0-9]{2})[-/. ]?(?P<month>[0-9]{2}|[a-z]{3,9})"),
+    re.compile(r"(?P<month>[0-9]{1,2})[-/.](?P<year>20[0-9]{2})"),
+)
+_USUAL_CLOSE = time(16)
 
 
 def parse_time(text: str) -> datetime:
@@ -62,6 +70,26 @@ def parse_day(text: str) -> date:
     if day is None:
         raise InputError(f"{quoted(text)} is not a date like 2027-01-12")
     return covered(day)
+
+
+def parse_month(text: str) -> tuple[int, int] | None:
+    """The year and month of `Feb-27`, `February 2027`, `2027-02`, `202702` or `02/2027`."""
+    for form in _MONTHS_OF_A_YEAR:
+        if parts := form.fullmatch(text.lower()):
+            month = int(parts["month"]) if parts["month"].isdigit() else _month_named(parts["month"])
+            return (2000 + int(parts["year"][-2:]), month) if 1 <= month <= 12 else None
+    return None
+
+
+def close_of(day: date, instrument: str, rulebook: Rulebook) -> datetime:
+    """A future keeps its option's hours. An alias does not show its product, and gets the latest close."""
+    code = product_of(instrument).upper()
+    options = [each for each in rulebook.products if code in (each, rulebook.terms(each, day).unit.future)]
+    return max((rulebook.calendar(each).close(day) for each in options), default=chicago(day, _USUAL_CLOSE))
+
+
+def _month_named(name: str) -> int:
+    return next((month for month, whole in enumerate(_MONTHS, 1) if whole.startswith(name.replace("jly", "jul"))), 0)
 
 
 @lru_cache(maxsize=256)
@@ -115,11 +143,9 @@ def _day(text: str) -> date | None:
         readings = f"{year}-{first:02}-{second:02} or {year}-{second:02}-{first:02}"
         raise InputError(f"{quoted(text)} is ambiguous: write {readings}")
     for form in _NAMED_MONTH:
-        if parts := form.fullmatch(spelt):
-            for month, name in enumerate(_MONTHS, 1):
-                if name.startswith(parts["month"]):
-                    year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
-                    return _real_day(text, year, month, int(parts["day"]))
+        if (parts := form.fullmatch(spelt)) and (month := _month_named(parts["month"])):
+            year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
+            return _real_day(text, year, month, int(parts["day"]))
     return None
 
 

@@ -1,12 +1,14 @@
 """Which of the rulebook's instruments a DBN record's number stands for."""
 
+from bisect import bisect_right, insort
 from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
-from databento_dbn import UNDEF_PRICE, UNDEF_TIMESTAMP, InstrumentClass, InstrumentDefMsg, Metadata
+from databento_dbn import UNDEF_PRICE, UNDEF_TIMESTAMP, InstrumentClass, InstrumentDefMsg, Metadata, SType
 
 from tickgate.clients.files.dbn.globex import read_symbol
 from tickgate.rules.model.decimals import scaled
@@ -23,59 +25,23 @@ _RIGHTS: dict[object, Right | None] = {
 
 
 class Instrument(NamedTuple):
-    """`name` is the instrument's own or, for an option with no definition here, its symbol as an alias."""
+    """`name` is the instrument's own or, for an option with no definition here, its symbol."""
 
     name: str
     contract: Contract
     right: Right | None
 
 
-class Instruments:
-    """Definitions, statistics and status often come as separate files, with only symbols in common."""
+class Definitions:
+    """What each number stood for, and since when. Definitions often come in a file of their own."""
 
     def __init__(self, rulebook: Rulebook) -> None:
         self._read_symbol = lru_cache(maxsize=2**14)(lambda text, day: read_symbol(text, day, rulebook))
-        self._defined: dict[int, Instrument | None] = {}
-        self._live_symbols: dict[int, str] = {}
-        self._dated_symbols: dict[str, list[tuple[date, date, str]]] = defaultdict(list)
+        self._histories: dict[int, list[tuple[datetime, str]]] = defaultdict(list)
+        self._series: dict[tuple[str, Contract], Instrument] = {}
 
-    def learn_mappings(self, metadata: Metadata) -> None:
-        try:
-            mappings = metadata.mappings
-        except ValueError as error:
-            raise InputError(f"the DBN data has a damaged symbol mapping: {error}") from None
-        for requested, intervals in mappings.items():
-            for interval in intervals:
-                number, symbol = interval["symbol"], requested
-                if requested.isdigit():
-                    number, symbol = symbol, number
-                self._dated_symbols[number].append((interval["start_date"], interval["end_date"], symbol))
-
-    def learn_symbol(self, number: int, symbol: str) -> None:
-        if self._live_symbols.setdefault(number, symbol) != symbol:  # numbers are used again
-            self._live_symbols[number] = symbol
-            self._defined.pop(number, None)
-
-    def define(self, definition: InstrumentDefMsg, at: datetime) -> Instrument | None:
-        self._live_symbols[definition.instrument_id] = definition.raw_symbol
-        instrument = self._defined[definition.instrument_id] = self._from_definition(definition, at)
-        return instrument
-
-    def knows(self, number: int) -> bool:
-        return number in self._live_symbols or str(number) in self._dated_symbols
-
-    def find(self, number: int, at: datetime) -> Instrument | None:
-        if number in self._defined:
-            return self._defined[number]
-        day = at.astimezone(UTC).date()
-        dated = (text for start, end, text in self._dated_symbols.get(str(number), ()) if start <= day < end)
-        return self.by_symbol(self._live_symbols.get(number) or next(dated, ""), at)
-
-    def by_symbol(self, text: str, at: datetime) -> Instrument | None:
-        symbol = self._read_symbol(text, at.date())
-        return Instrument(text if symbol.right else str(symbol.contract), *symbol) if symbol else None
-
-    def _from_definition(self, definition: InstrumentDefMsg, at: datetime) -> Instrument | None:
+    def learn(self, definition: InstrumentDefMsg, at: datetime) -> Instrument | None:
+        self._name(definition.instrument_id, definition.raw_symbol, at)
         instrument = self.by_symbol(definition.raw_symbol, at)
         kind = definition.instrument_class
         if instrument is None or kind not in _RIGHTS:
@@ -84,10 +50,63 @@ class Instruments:
             raise InputError(f"{quoted(definition.raw_symbol)} contradicts its instrument class")
         if instrument.right is None:
             return instrument
+        if definition.underlying_id and self.by_symbol(definition.underlying, at):
+            self._name(definition.underlying_id, definition.underlying, at)
         if definition.strike_price == UNDEF_PRICE:
             raise InputError(f"{quoted(definition.raw_symbol)} is defined with no strike")
         series = Series(instrument.contract, instrument.right, Decimal(scaled(definition.strike_price)))
-        return instrument._replace(name=str(series))
+        defined = self._series[definition.raw_symbol, series.contract] = instrument._replace(name=str(series))
+        return defined
+
+    def symbol(self, number: int, at: datetime) -> str:
+        """Numbers are used again. A new strike may settle before its first definition."""
+        history = self._histories.get(number)
+        return history[max(bisect_right(history, at, key=itemgetter(0)), 1) - 1][1] if history else ""
+
+    def by_symbol(self, text: str, at: datetime) -> Instrument | None:
+        symbol = self._read_symbol(text, at.date())
+        if symbol is None:
+            return None
+        undefined = Instrument(text if symbol.right else str(symbol.contract), *symbol)
+        return self._series.get((text, symbol.contract), undefined)
+
+    def _name(self, number: int, symbol: str, at: datetime) -> None:
+        history = self._histories[number]
+        if not history or at < history[-1][0] or history[-1][1] != symbol:
+            insort(history, (at, symbol))
+
+
+class Symbols:
+    """The symbol of each number in one file: by its own mappings, or else by the definitions."""
+
+    def __init__(self, definitions: Definitions) -> None:
+        self._definitions = definitions
+        self._live: dict[int, str] = {}
+        self._dated: dict[str, list[tuple[date, date, str]]] = defaultdict(list)
+
+    def learn_mappings(self, metadata: Metadata) -> None:
+        try:
+            mappings = metadata.mappings
+        except ValueError as error:
+            raise InputError(f"the DBN data has a damaged symbol mapping: {error}") from None
+        # A file requested by parent or continuous symbol maps its numbers to those, which name no instrument.
+        if metadata.stype_in in (SType.PARENT, SType.CONTINUOUS):
+            return
+        for requested, intervals in mappings.items():
+            for interval in intervals:
+                number, symbol = interval["symbol"], requested
+                if requested.isdigit():
+                    number, symbol = symbol, number
+                if not symbol.isdigit():
+                    self._dated[number].append((interval["start_date"], interval["end_date"], symbol))
+
+    def learn(self, number: int, symbol: str) -> None:
+        self._live[number] = symbol
+
+    def of(self, number: int, at: datetime) -> str:
+        day = at.astimezone(UTC).date()
+        dated = (text for start, end, text in self._dated.get(str(number), ()) if start <= day < end)
+        return self._live.get(number) or next(dated, "") or self._definitions.symbol(number, at)
 
 
 def time_of(nanoseconds: int) -> datetime | None:

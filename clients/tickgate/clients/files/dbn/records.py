@@ -1,6 +1,7 @@
 """The definitions, statistics and status records of CME Globex, as events."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 
 from databento_dbn import (
@@ -10,6 +11,7 @@ from databento_dbn import (
     ErrorMsg,
     InstrumentDefMsg,
     Metadata,
+    Schema,
     SecurityUpdateAction,
     StatMsg,
     StatusMsg,
@@ -17,10 +19,10 @@ from databento_dbn import (
     SystemMsg,
 )
 
-from tickgate.clients.files.dbn.instruments import Instrument, Instruments, time_of
+from tickgate.clients.files.dbn.instruments import Definitions, Instrument, Symbols, time_of
 from tickgate.clients.files.dbn.statistics import Statistics
 from tickgate.clients.files.dbn.status import trading_state
-from tickgate.clients.files.rows import EventRow
+from tickgate.clients.files.rows import DoubtfulRow, EventRow
 from tickgate.clients.files.sources import Source
 from tickgate.rules.model.commands import Event, EventKind
 from tickgate.rules.model.errors import InputError, quoted
@@ -32,17 +34,34 @@ _GLOBEX = "GLBX.MDP3"
 _OTHER_PRODUCTS = "records of other products"
 
 
-def dbn_rows(source: Source, rulebook: Rulebook) -> Iterator[EventRow]:
+def dbn_rows(source: Source, rulebook: Rulebook, definitions: Definitions | None) -> Iterator[EventRow]:
     """A place is the record's number. A row's time is when the record was received, as files are sorted."""
-    feed = _Feed(source, rulebook)
+    feed = _Feed(source, rulebook, definitions or Definitions(rulebook))
     for number, record in enumerate(_records(source)):
+        # A halt must never be lost. Definitions and statistics are odd every week, and the rest are good without them.
+        is_doubtful = isinstance(record, InstrumentDefMsg | StatMsg)
         try:
             events = feed.events(record)
             received = _received(record) if events and not isinstance(record, Metadata) else None
         except (InputError, DBNError) as error:
-            raise source.error(error, number) from None
-        yield from (EventRow(source.place(number), received, event) for event in events)
-    feed.statistics.finish()
+            if not is_doubtful:
+                raise source.error(error, number) from None
+            source.set_aside(error, number)
+            continue
+        row = DoubtfulRow if is_doubtful else EventRow
+        yield from (row(source.place(number), received, event) for event in events)
+    feed.finish()
+
+
+def gather_definitions(source: Source, definitions: Definitions) -> None:
+    """An odd definition is reported when the file is read for its events."""
+    for record in _records(source):
+        if isinstance(record, Metadata):
+            if record.dataset != _GLOBEX or record.schema not in (None, Schema.DEFINITION):
+                return
+        elif isinstance(record, InstrumentDefMsg):
+            with suppress(InputError, DBNError):
+                definitions.learn(record, _received(record))
 
 
 def _records(source: Source) -> Iterator[DBNRecord | Metadata]:
@@ -71,30 +90,44 @@ def _received(record: DBNRecord) -> datetime:
 
 
 class _Feed:
-    def __init__(self, source: Source, rulebook: Rulebook) -> None:
+    def __init__(self, source: Source, rulebook: Rulebook, definitions: Definitions) -> None:
+        self._source = source
         self._skip = source.skip
         self._rulebook = rulebook
-        self._instruments = Instruments(rulebook)
-        self._is_globex = False
-        self.statistics = Statistics(rulebook, source.skip)
+        self._definitions = definitions
+        self._symbols = Symbols(definitions)
+        self._statistics = Statistics(rulebook, source.skip)
+        self._dataset = ""
+        self._understood = False
+        self._obstacle = ""
 
     def events(self, record: DBNRecord | Metadata) -> list[Event]:
         if isinstance(record, Metadata):
-            self._is_globex = record.dataset == _GLOBEX
-            self._instruments.learn_mappings(record)
+            self._dataset = record.dataset
+            self._symbols.learn_mappings(record)
         elif isinstance(record, ErrorMsg):
             raise InputError(f"the feed reports an error: {quoted(record.err)}")
-        elif not self._is_globex:
-            self._skip(_OTHER_PRODUCTS)
+        elif self._dataset != _GLOBEX:
+            self._pass_over("records of other venues", f"its dataset is {quoted(self._dataset)}, not {_GLOBEX}")
         elif isinstance(record, SymbolMappingMsg):
-            self._instruments.learn_symbol(record.instrument_id, record.stype_out_symbol)
+            self._symbols.learn(record.instrument_id, record.stype_out_symbol)
         elif isinstance(record, SystemMsg) and record.is_heartbeat():
+            self._understood = True
             return [Event(EventKind.HEARTBEAT, time=_received(record))]
         elif isinstance(record, InstrumentDefMsg | StatMsg | StatusMsg):
             return self._about_an_instrument(record)
         else:
-            self._skip("records of other types")
+            self._pass_over("records of other types", "it holds no definitions, statistics or status records")
         return []
+
+    def finish(self) -> None:
+        self._statistics.finish()
+        if self._obstacle and not self._understood:
+            raise self._source.error(f"nothing in it could be read: {self._obstacle}")
+
+    def _pass_over(self, label: str, obstacle: str) -> None:
+        self._skip(label)
+        self._obstacle = obstacle
 
     def _about_an_instrument(self, record: InstrumentDefMsg | StatMsg | StatusMsg) -> list[Event]:
         received = _received(record)
@@ -102,17 +135,22 @@ class _Feed:
         at = min(time_of(record.ts_event) or received, received)
         covered(at.date())
         if isinstance(record, InstrumentDefMsg):
-            instrument = self._instruments.define(record, received)
+            self._symbols.learn(record.instrument_id, record.raw_symbol)
+            instrument = self._definitions.learn(record, received)
+        elif symbol := self._symbols.of(record.instrument_id, received):
+            instrument = self._definitions.by_symbol(symbol, received)
         else:
-            instrument = self._instruments.find(record.instrument_id, received)
+            remedy = "no symbol is known for its instruments, so give their definitions with it"
+            self._pass_over("records with no definition or symbol", remedy)
+            return []
+        self._understood = True
         if instrument is None:
-            known = self._instruments.knows(record.instrument_id)
-            self._skip(_OTHER_PRODUCTS if known else "records with no definition or symbol")
+            self._skip(_OTHER_PRODUCTS)
             return []
         if isinstance(record, InstrumentDefMsg):
             return self._definition(record, instrument, at)
         if isinstance(record, StatMsg):
-            return self.statistics.events(record, instrument, at)
+            return self._statistics.events(record, instrument, at)
         state = trading_state(record)
         self._skip("status records that change nothing", state is None)
         return [] if state is None else [Event(EventKind.STATE, instrument.name, state.value, at)]
@@ -120,7 +158,7 @@ class _Feed:
     def _definition(self, record: InstrumentDefMsg, instrument: Instrument, at: datetime) -> list[Event]:
         deleted = record.security_update_action == SecurityUpdateAction.DELETE
         if instrument.right is None:
-            limit = self.statistics.limit(instrument, record.high_limit_price, record.low_limit_price, at)
+            limit = self._statistics.limit(instrument, record.high_limit_price, record.low_limit_price, at)
             self._skip("definitions of futures", deleted or not limit)
             return [] if deleted else limit
         if deleted:
@@ -133,7 +171,7 @@ class _Feed:
 
     def _designation(self, option: Instrument, symbol: str, at: datetime) -> str:
         """The future that a weekly delivers, if it is not the one that the rulebook expects."""
-        future = self._instruments.by_symbol(symbol, at) if option.contract.day else None
+        future = self._definitions.by_symbol(symbol, at) if option.contract.day else None
         if future is None or future.contract == contract_terms(self._rulebook, option.contract).underlying:
             return ""
         return future.name

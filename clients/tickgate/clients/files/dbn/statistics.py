@@ -10,7 +10,8 @@ from msgspec import structs
 from tickgate.clients.files.dbn.instruments import Instrument, time_of
 from tickgate.rules.model.commands import Event, EventKind
 from tickgate.rules.model.decimals import nanos, scaled
-from tickgate.rules.model.instruments import Right
+from tickgate.rules.model.errors import InputError
+from tickgate.rules.model.instruments import Right, is_series, strike_of
 from tickgate.rules.model.times import CHICAGO, chicago, chicago_date
 from tickgate.rules.rulebook.calendar import FRIDAY
 from tickgate.rules.rulebook.rulebook import Rulebook
@@ -23,6 +24,7 @@ _RANGE: dict[object, EventKind] = {
     StatType.TRADING_SESSION_LOW_PRICE: EventKind.LOW,
 }
 _LIMITS = (StatType.UPPER_PRICE_LIMIT, StatType.LOWER_PRICE_LIMIT)
+_CABINET = 1_000_000
 _ONE_ANNOUNCEMENT = timedelta(seconds=1)
 
 
@@ -34,7 +36,8 @@ class Statistics:
         self._half_limits: dict[str, tuple[StatMsg, datetime]] = {}
 
     def events(self, record: StatMsg, instrument: Instrument, at: datetime) -> list[Event]:
-        return [*self._overnight_range(instrument, at), *self._own_events(record, instrument, at)]
+        own = self._own_events(record, instrument, at)
+        return [*self._overnight_range(instrument, at), *own]
 
     def limit(self, future: Instrument, upper: int, lower: int, at: datetime) -> list[Event]:
         """The daily limit is half the distance between the two limit prices."""
@@ -57,7 +60,7 @@ class Statistics:
             delta = -abs(record.price) if instrument.right is Right.PUT else record.price
             return [Event(EventKind.DELTA, instrument.name, scaled(delta), at)]
         if kind in _RANGE and not instrument.right:
-            return self._range(Event(_RANGE[kind], instrument.name, scaled(record.price), at), at)
+            return self._range(Event(_RANGE[kind], instrument.name, self._price(record.price, instrument, at), at), at)
         if kind in _LIMITS and not instrument.right:
             return self._paired_limit(record, instrument, at)
         return self._nothing("other statistics")
@@ -70,7 +73,20 @@ class Statistics:
         if reference is None or reference.date() > chicago_date(at):
             return self._nothing("settlements with no usable trade date")
         on_its_day = min(at, chicago(reference.date(), time.max))
-        return [Event(EventKind.SETTLE, instrument.name, scaled(record.price), on_its_day)]
+        return [Event(EventKind.SETTLE, instrument.name, self._price(record.price, instrument, at), on_its_day)]
+
+    def _price(self, price: int, instrument: Instrument, at: datetime) -> str:
+        """Zero is a placeholder, which may even follow the real settlement. A cabinet is sent as 0.001."""
+        if not price:
+            raise InputError(f"a price of zero for {instrument.name} is a placeholder")
+        code, day = instrument.contract.product, chicago_date(at)
+        terms = self._rulebook.terms(code, day) if instrument.right else None
+        most = nanos(self._rulebook.future(terms.unit.future if terms else code, day).max_price)
+        if instrument.right is Right.PUT and is_series(instrument.name):
+            most = strike_of(instrument.name)
+        if not 0 < price <= most:
+            raise InputError(f"{instrument.name} cannot be worth {scaled(price)}")
+        return "CAB" if terms and terms.cabinet and price == _CABINET < nanos(terms.tick.size) else scaled(price)
 
     def _range(self, event: Event, at: datetime) -> list[Event]:
         """An evening's high belongs to the next trade date, so it waits for that day."""
