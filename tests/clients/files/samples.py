@@ -90,3 +90,15 @@ class Pipe(io.RawIOBase):
         size = len(self.waiting)
         buffer[:size], self.waiting = self.waiting, b""
         return size
+
+
+def prices(label, settlement, change="", prior="", high="----"):
+    """A line in the layout since 2023."""
+    high, mark = (high[:-1], "B") if high.endswith("B") else (high, " ")
+    return f"{label:<13}{'':>9}{high:>13}{mark}{'----':>12}{'':>13}{settlement:>13}{change:>13}{'7':>12}{prior:>15}"
+
+
+def report(*lines):
+    titles = {"OPEN": 16, "HIGH": 13, "LOW": 13, "LAST": 13, "SETT": 13, "CHGE": 13, "ACTUAL VOL": 12, " SETT": 15}
+    header = "STRIKE" + "".join(title.rjust(width) for title, width in titles.items())
+    return "\n".join(["  FINAL POST-CLEARING PRICES AS OF 09/04/2026 10:35 PM (CDT)", "MTH/", header, *lines, ""])

@@ -9,9 +9,10 @@ import zstandard
 from databento_dbn import StatusAction
 
 from tests.clients.files.samples import MORNING, Pipe, definition, encoded, nanoseconds, price, statistic, status
-from tickgate.clients.files import parse_time, read_events, stream_events
+from tickgate.clients.files import parse_time, read_definitions, read_events, stream_events
 from tickgate.rules.model.commands import Event
 from tickgate.rules.model.errors import InputError
+from tickgate.rules.rulebook.rulebook import load_rulebook
 
 AT = parse_time(MORNING)
 SYMBOLS = {"YMH7": 1, "OZBH7 P1155": 2, "ESH7": 3}
@@ -77,7 +78,7 @@ def test_everything_else_is_counted(events, skipped):
         dbn.OHLCVMsg(0x20, 1, 1, nanoseconds(MORNING), 1, 1, 1, 1, 1),
     )
     assert skipped == {
-        "records of other products": 3,
+        "records of other products, or of spreads": 3,
         "definitions of futures": 1,
         "records with no definition or symbol": 1,
         "other statistics": 1,
@@ -88,9 +89,89 @@ def test_everything_else_is_counted(events, skipped):
     }
 
 
-def test_another_venue_s_symbols_are_not_ours(events, skipped):
-    assert not events(status(1, StatusAction.HALT), dataset="IFUS.IMPACT")
-    assert skipped == {"records of other products": 1}
+@pytest.mark.parametrize(
+    ("record", "metadata", "cause"),
+    [
+        (status(1, StatusAction.HALT), {"dataset": "IFUS.IMPACT"}, "its dataset is 'IFUS.IMPACT'"),
+        (status(1, StatusAction.HALT), {"symbols": {}}, "no symbol is known"),
+        (dbn.OHLCVMsg(0x20, 1, 1, nanoseconds(MORNING), 1, 1, 1, 1, 1), {}, "it holds no definitions"),
+    ],
+)
+def test_a_file_of_which_nothing_is_understood_is_an_error(events, record, metadata, cause):
+    with pytest.raises(InputError, match=f"^in: nothing in it could be read: {cause}"):
+        events(record, **metadata)
+
+
+def test_definitions_in_another_file_identify_a_halt(tmp_path, rulebook):
+    files = {"status": tmp_path / "status", "definitions": tmp_path / "definitions"}
+    files["status"].write_bytes(encoded(*(status(number, StatusAction.HALT) for number in (5, 6, 7, 8))))
+    option = definition(6, "OZBH7 C1155", "115.5", underlying="ZBH7", underlying_id=7)
+    files["definitions"].write_bytes(encoded(definition(5, "YMH7"), option))
+    rows = read_events(files["status"], rulebook, definitions=read_definitions(files, rulebook))
+    assert [(row.command.instrument, row.doubtful) for row in rows] == [
+        ("YM 2027-03", False),
+        ("OZB 2027-03 C 115.5", False),
+        ("ZB 2027-03", False),
+    ]
+
+
+def test_a_number_that_is_used_again_means_what_it_did_at_the_time(events):
+    later = definition(5, "YMM7")
+    later.ts_recv = later.ts_event = nanoseconds("2027-01-13T10:00")
+    records = [statistic(5, "SETTLEMENT_PRICE", "48000", f"2027-01-{day}T14:00", "2027-01-11") for day in (11, 12, 13)]
+    found = events(records[0], definition(5, "YMH7"), records[1], later, records[2], symbols={})
+    assert [event.instrument for event in found] == ["YM 2027-03", "YM 2027-03", "YM 2027-06"]
+
+
+@pytest.mark.parametrize(
+    ("odd", "cause"),
+    [
+        (statistic(1, "SETTLEMENT_PRICE", "0", day="2027-01-12"), "zero for YM 2027-03 is a placeholder"),
+        (statistic(2, "SETTLEMENT_PRICE", "0", day="2027-01-12"), "zero for OZB 2027-03 P 115.5 is a placeholder"),
+        (statistic(2, "SETTLEMENT_PRICE", "116", day="2027-01-12"), "cannot be worth 116"),
+        (statistic(1, "SETTLEMENT_PRICE", "-5", day="2027-01-12"), "cannot be worth -5"),
+        (statistic(1, "TRADING_SESSION_HIGH_PRICE", "9999999"), "cannot be worth 9999999"),
+        (definition(9, "OZBH7 C1150"), "defined with no strike"),
+    ],
+)
+def test_an_odd_record_is_set_aside_and_reported(events, skipped, odd, cause):
+    found = events(definition(2, "OZBH7 P1155", "115.5"), odd, status(1, StatusAction.HALT))
+    assert [event.kind for event in found] == ["list", "list", "state"]
+    [report] = skipped
+    assert report.startswith("in:2 is set aside")
+    assert cause in report
+
+
+def test_a_thousandth_is_a_cabinet_unless_it_is_a_tick(events):
+    records = (statistic(number, "SETTLEMENT_PRICE", "0.001", day="2027-01-12") for number in (1, 2))
+    assert [event.value for event in events(*records, symbols={"OYMH7 C60000": 1, "OEHH7 C2500": 2})] == [
+        "CAB",
+        "0.001",
+    ]
+
+
+def leg(index, symbol, side, ratio=1, **fields):
+    fields |= {"leg_count": 3, "leg_index": index, "leg_raw_symbol": symbol, "leg_side": dbn.Side(side)}
+    return definition(50, "UD:U$:CV-1", leg_ratio_qty_numerator=ratio, leg_ratio_qty_denominator=1, **fields)
+
+
+def test_a_spread_s_definitions_give_it_two_aliases(events, skipped):
+    legs = [leg(0, "", "B", leg_instrument_id=4), leg(1, "OZBH7 C1170", "A", 2)]
+    cover = leg(2, "ZBH7", "A", 0, leg_delta=price("0.25"))
+    spread = "1x OZB 2027-03 C 115 / -2x OZBH7 C1170 / -0.25x ZB 2027-03"
+    assert events(cover, *legs, definition(4, "OZBH7 C1150", "115"))[:2] == [
+        Event("list", spread, "UD:U$:CV-1", AT),
+        Event("list", spread, "50", AT),
+    ]
+    assert not events(*legs)
+    assert not events(*legs, leg(2, "ESH7", "A"))
+    assert skipped == {"spreads with a leg missing": 1, "records of other products, or of spreads": 3}
+
+
+def test_an_edition_brings_its_own_codes(saved, rulebook):
+    path = saved(encoded(definition(9, "GB3F7 C1155", "115.5")))
+    assert not list(read_events(path, rulebook))
+    assert next(read_events(path, load_rulebook(edition="current"))).command.instrument == "OZB 2027-01-19 C 115.5"
 
 
 def test_an_option_with_no_definition_goes_by_its_alias(events):
@@ -189,7 +270,6 @@ BAD = {
     "in:0: the DBN data has a damaged symbol mapping": HALT.replace(
         (20270101).to_bytes(4, "little"), (101).to_bytes(4, "little")
     ),
-    "in:1: 'OZBH7 C1150' is defined with no strike": encoded(definition(1, "OZBH7 C1150")),
 }
 
 

@@ -59,6 +59,9 @@ def table(**cells):
             Notice("n2", NoticeKind.WITHDRAW, "A", withdraws="n1"),
         ),
         (table(event="kill", value="Account", account="A", note="why"), KillSwitch(Scope.ACCOUNT, "A", True, "why")),
+        (table(event="reduce only", value="account", account="A"), KillSwitch(Scope.ACCOUNT, "A", reduce_only=True)),
+        (table(event="margin", instrument="ZB", value="4000"), Event("margin", "ZB", "4000", AT)),
+        (table(event="fixing", instrument="YM 2027-03", value="48001"), Event("fixing", "YM 2027-03", "48001", AT)),
         (table(event="unkill", value="everything"), KillSwitch(Scope.EVERYTHING, engaged=False)),
     ],
 )
@@ -106,7 +109,29 @@ def test_a_notice_with_no_id_gets_the_same_one_each_time(saved, rulebook):
 )
 def test_a_bad_row_names_its_line_and_column(saved, rulebook, cells, cause):
     with pytest.raises(InputError, match=f"^in:2: {cause}"):
+        list(read_events(saved(table(**dict.fromkeys(("instrument", "value", "id", "price"), "") | cells)), rulebook))
+
+
+@pytest.mark.parametrize(
+    ("cells", "column"),
+    [
+        ({"event": "settle", "instrument": CALL}, "value"),
+        ({"event": "settle", "value": "1"}, "instrument"),
+        ({"event": "position", "instrument": CALL, "value": "1"}, "account"),
+        ({"event": "fill", "instrument": CALL, "value": "1", "account": "A", "id": "t"}, "price"),
+        ({"event": "kill", "value": "account"}, "account"),
+    ],
+)
+def test_a_missing_column_is_the_header_s_fault(saved, rulebook, cells, column):
+    with pytest.raises(InputError, match=f"^in:1: the header has no column for the {column}, which line 2 needs"):
         list(read_events(saved(table(**cells)), rulebook))
+
+
+def test_one_position_cannot_have_two_values_at_one_time(saved, rulebook):
+    header, row = table(event="position", instrument=CALL, value="5", account="A").splitlines(keepends=True)
+    assert len(list(read_events(saved(header + row + row), rulebook))) == 2
+    with pytest.raises(InputError, match=r"^in:3: value: line 2 gives this position as 5"):
+        list(read_events(saved(header + row + row.replace(";5;", ";6;")), rulebook))
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])

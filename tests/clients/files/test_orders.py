@@ -129,7 +129,7 @@ STOPS = {
     "in:1: this is one JSON array": f"[{JSON}]",
     "in: it is empty": "\n",
     "in: the format is not recognised": ROW,
-    "in: it is a workbook": b"PK\x03\x04....",
+    "in: it is a zip archive, but not a whole .xlsx": b"PK\x03\x04....",
     "in: the gzip data is cut short": gzip.compress(PLAIN.encode())[:-4],
     "in: the gzip data is damaged": gzip.compress(PLAIN.encode())[:-8] + b"12345678",
 }

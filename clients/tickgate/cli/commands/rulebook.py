@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 from msgspec import structs
 
-from tickgate.cli.options.common import format_option, overlay_option
+from tickgate.cli.options.common import edition_option, format_option, overlay_option
 from tickgate.cli.output.reports import citation
 from tickgate.cli.output.tables import Output, note, text
 from tickgate.rules import Rulebook, load_rulebook
@@ -17,8 +17,9 @@ from tickgate.rules.rulebook.terms import Term
 @click.command()
 @click.argument("product", required=False)
 @overlay_option
+@edition_option
 @format_option
-def rules(product: str | None, overlay: Sequence[Path], style: str) -> None:
+def rules(product: str | None, overlay: Sequence[Path], edition: str, style: str) -> None:
     """Show a product's rules, or validate overlays.
 
     Each parameter is marked if it rests on our reading, on facts from outside the chapter, or on an operator's
@@ -26,10 +27,10 @@ def rules(product: str | None, overlay: Sequence[Path], style: str) -> None:
 
     \b
       tickgate rules
-      tickgate rules OZB
+      tickgate rules OZB --edition current
       tickgate rules --overlay amendments.toml
     """
-    rulebook = load_rulebook(*overlay)
+    rulebook = load_rulebook(*overlay, edition=edition)
     if product is None:
         _products(rulebook, style)
     else:

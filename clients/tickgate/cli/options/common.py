@@ -19,6 +19,7 @@ from tickgate.clients.files.timestamps import parse_day
 from tickgate.rules import InputError
 from tickgate.rules.model.encoding import decode
 from tickgate.rules.model.times import chicago, instant
+from tickgate.rules.rulebook.sources import DEFAULT_EDITION, EDITIONS
 from tickgate.wire.bounds import DEFAULT_ADDRESS
 
 Callback = Callable[..., Any]
@@ -142,6 +143,12 @@ def server_options(command: Callback, *, default: str = DEFAULT_ADDRESS) -> Call
 
 format_option = click.option("--format", "style", type=click.Choice(FORMATS), default="table", help="Default: table.")
 overlay_option = setting("--overlay", type=FILE, multiple=True, help="A TOML file that amends the rules. Repeatable.")
+edition_option = setting(
+    "--edition",
+    type=click.Choice(EDITIONS),
+    default=DEFAULT_EDITION,
+    help=f"The five chapters alone, or with CME's later practice. Default: {DEFAULT_EDITION}.",
+)
 encoding_option = setting(
     "--encoding", metavar="NAME", callback=_known_encoding, help="The code page of orders and events, such as cp1251."
 )

@@ -13,6 +13,7 @@ from tickgate.cli.options.common import (
     FILE_OR_PIPE,
     Callback,
     Target,
+    edition_option,
     encoding_option,
     overlay_option,
     server_options,
@@ -27,22 +28,30 @@ from tickgate.wire.bounds import DEFAULT_ADDRESS
 
 class Origin:
     def __init__(
-        self, target: Target, events: Sequence[Path], overlays: Sequence[Path], encoding: str | None, needs_events: bool
+        self,
+        target: Target,
+        events: Sequence[Path],
+        overlays: Sequence[Path],
+        edition: str,
+        encoding: str | None,
+        needs_events: bool,
     ) -> None:
         files = bool(events) or was_typed("overlay")
         if files and was_typed("server"):
             raise click.UsageError(
                 "--events and --overlay are for a replay. Send events to a server with `tickgate publish`."
             )
+        # Beside --server, an edition says only how the command's own files are read.
         self.is_replay = files or (target.address is None and not needs_events)
         self.target = target
         self.overlays = tuple(overlays)
+        self.edition = edition
         self.encoding = encoding
         self._events = events
 
     @cached_property
     def rulebook(self) -> Rulebook:
-        return load_rulebook(*self.overlays)
+        return load_rulebook(*self.overlays, edition=self.edition)
 
     def replay(self) -> AbstractAsyncContextManager[Replay]:
         return replaying(self._events, self.rulebook, self.encoding)
@@ -67,14 +76,21 @@ def origin_options(command: Callback, *, needs_events: bool = False) -> Callback
     @together(
         click.option("--events", type=FILE_OR_PIPE, multiple=True, help="Events to replay, in any format. Repeatable."),
         overlay_option,
+        edition_option,
         encoding_option,
     )
     @partial(server_options, default=f"{DEFAULT_ADDRESS}, unless --events" if needs_events else "none: a replay")
     @wraps(command)
     def with_origin(
-        *, target: Target, events: Sequence[Path], overlay: Sequence[Path], encoding: str | None, **rest: Any
+        *,
+        target: Target,
+        events: Sequence[Path],
+        overlay: Sequence[Path],
+        edition: str,
+        encoding: str | None,
+        **rest: Any,
     ) -> Any:
-        return command(origin=Origin(target, events, overlay, encoding, needs_events), **rest)
+        return command(origin=Origin(target, events, overlay, edition, encoding, needs_events), **rest)
 
     return with_origin
 

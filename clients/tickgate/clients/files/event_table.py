@@ -62,16 +62,28 @@ _Choice = TypeVar("_Choice", bound=StrEnum)
 def event_rows(source: Source, table: Table, rulebook: Rulebook) -> Iterator[EventRow]:
     numerals = Numerals(table.separator, rulebook)
     notices: Counter[bytes] = Counter()
+    positions: dict[tuple[str, str, datetime], tuple[int, int]] = {}
     for number, texts, fault in table.rows:
         try:
             row = _Row(Cells(table, texts, fault), numerals, rulebook)
             command = row.command()
+            if isinstance(command, Position):
+                _require_one_value(command, number, positions)
         except InputError as error:
             source.refuse_row(error, number)
             continue
         if isinstance(command, Notice) and not command.id:
             command = structs.replace(command, id=_derived_id(command, row.time, notices))
         yield EventRow(source.place(number), row.time, command)
+
+
+def _require_one_value(position: Position, line: int, seen: dict[tuple[str, str, datetime], tuple[int, int]]) -> None:
+    """The later of two snapshots of one instant would silently replace the earlier."""
+    if position.time is not None:
+        key = position.account, position.instrument.upper(), position.time
+        first, quantity = seen.setdefault(key, (line, position.quantity))
+        if quantity != position.quantity:
+            raise InputError(f"value: line {first} gives this position as {quantity} at the same time: add them up")
 
 
 def _derived_id(notice: Notice, time: datetime | None, seen: Counter[bytes]) -> str:

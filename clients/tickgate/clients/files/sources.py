@@ -110,7 +110,7 @@ class Source:
 
     def error(self, cause: object, line: int | None = None) -> InputError:
         if isinstance(cause, MissingColumnError):
-            cause, line = f"{cause}, which line {line} needs", cause.header
+            line, cause = cause.header, f"{cause}, which line {line} needs"
         return InputError(f"{self._name if line is None else self.place(line)}: {cause}")
 
     @contextmanager

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from tickgate.clients.files import cells
 from tickgate.clients.files.columns import ACCOUNT, TIME, Columns
@@ -14,9 +14,9 @@ from tickgate.clients.files.tables import Cells, Table, position_time
 from tickgate.clients.files.timestamps import parse_day, parse_month
 from tickgate.rules.model.commands import Position
 from tickgate.rules.model.errors import InputError, field, quoted
-from tickgate.rules.model.instruments import Contract, parse_instrument
-from tickgate.rules.model.times import LAST_DAY
-from tickgate.rules.rulebook.contracts import find_contract, monthlies_from
+from tickgate.rules.model.instruments import Contract, parse_instrument, product_of
+from tickgate.rules.rulebook.contracts import contract_terms, find_contract, monthlies_from
+from tickgate.rules.rulebook.globex import contract_named
 from tickgate.rules.rulebook.rulebook import Rulebook
 
 _COLUMNS = (
@@ -60,6 +60,9 @@ def statement_rows(source: Source, table: Table, rulebook: Rulebook) -> Iterator
     for number, texts, fault in table.rows:
         try:
             row = Cells(table, texts, fault)
+            if product_of(row.read("product", cells.tidy).upper()) in rulebook.settings.other_products:
+                source.skip("positions in other products")
+                continue
             instrument = _instrument(row, numerals, rulebook)
             time = position_time(row.text("time"), row.text("date"), instrument, rulebook)
             key = csv_value(row.needed("account", cells.label)), instrument, time
@@ -93,10 +96,7 @@ def _instrument(row: Cells, numerals: Numerals, rulebook: Rulebook) -> str:
         raise row.missing("strike" if right else "put_call")
     if not month:
         raise row.missing("month")
-    with field("product"):
-        code = _code(product.upper(), bool(right), rulebook)
-    with field("month"):
-        contract = _contract(code, month, bool(right), rulebook)
+    contract = _contract(product.upper(), month, bool(right), rulebook)
     with field("strike"):
         return str(parse_instrument(f"{contract} {right} {strike}"))
 
@@ -105,7 +105,7 @@ def _canonical(name: str) -> str:
     try:
         named = parse_instrument(name)
     except InputError:
-        return name  # an alias, which only the server knows
+        return name  # an alias or a symbol, which the server resolves
     return name if isinstance(named, str) else str(named)
 
 
@@ -116,34 +116,49 @@ def _right(text: str) -> str:
     return _RIGHTS.get(word, "")
 
 
+def _contract(product: str, text: str, is_option: bool, rulebook: Rulebook) -> Contract:
+    with field("month"):
+        month = parse_month(text)
+        day = date(*month, 1) if month else _day(text)
+        named = contract_named(rulebook, product, day.year, day.month)
+    if named and named.day and is_option:  # a weekly's own code
+        terms = contract_terms(rulebook, named)
+        if not (month or day.day == 1 or day in (named.named_day, terms.last_day)):
+            raise InputError(f"month: {product} is {named}, which does not expire on {day}")
+        return named
+    with field("product"):
+        code = _code(named.product if named else product, is_option, rulebook)
+    with field("month"):
+        return _expiring(code, day, rulebook) if is_option and not month else Contract(code, day.year, day.month)
+
+
+def _day(text: str) -> date:
+    try:
+        return parse_day(text)
+    except InputError:
+        raise InputError(f"{quoted(text)} is not a month like Feb-27 or 2027-02, or a day like 2027-02-17") from None
+
+
 def _code(product: str, is_option: bool, rulebook: Rulebook) -> str:
     """Brokers often list an option under its future's code."""
     if product in (rulebook.products if is_option else rulebook.futures):
         return product
     if product in rulebook.products:
         raise InputError(f"{product} is an option, and the row has no put or call and no strike")
-    options = [code for code in rulebook.products if rulebook.terms(code, LAST_DAY).unit.future == product]
-    if len(options) != 1:
-        known = ", ".join(sorted({*rulebook.futures, *rulebook.products}))
-        raise InputError(f"{quoted(product)} is not one of {known}")
-    return options[0]
-
-
-def _contract(code: str, text: str, is_option: bool, rulebook: Rulebook) -> Contract:
-    if month := parse_month(text):
-        return Contract(code, *month)
-    try:
-        day = parse_day(text)
-    except InputError:
-        raise InputError(f"{quoted(text)} is not a month like Feb-27 or 2027-02, or a day like 2027-02-17") from None
-    return _expiring(code, day, rulebook) if is_option else Contract(code, day.year, day.month)
+    if option := rulebook.options_on(product):
+        return option
+    known = ", ".join(sorted({*rulebook.futures, *rulebook.products}))
+    raise InputError(f"{quoted(product)} is not one of {known}, nor named in an overlay's other_products")
 
 
 def _expiring(code: str, day: date, rulebook: Rulebook) -> Contract:
     """A day names a weekly, or the month that stops trading then. A spreadsheet also writes a month as its first."""
     weekly, month = Contract(code, day.year, day.month, day.day), Contract(code, day.year, day.month)
     nearest = next(monthlies_from(rulebook, code, day), None)
-    meanings = [weekly] if find_contract(rulebook, weekly) else []
+    around = (day + timedelta(days) for days in range(-4, 5))  # a holiday moves a weekly's last day
+    weeklies = filter(None, (find_contract(rulebook, Contract(code, *each.timetuple()[:3])) for each in around))
+    meanings = [terms.contract for terms in weeklies if day in (terms.contract.named_day, terms.last_day)]
+    meanings = [weekly] if weekly in meanings else meanings
     meanings += [nearest.contract] if nearest and nearest.last_day == day else []
     meanings += [month] if day.day == 1 and find_contract(rulebook, month) else []
     if len(meanings) > 1:

@@ -1,6 +1,7 @@
 """Times as people and programs write them. Whatever could mean two instants is refused."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -9,6 +10,7 @@ from tickgate.clients.files.cells import tidy
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.instruments import product_of
 from tickgate.rules.model.times import CHICAGO, FIRST_DAY, LAST_DAY, LONG_AGO, chicago, covered, instant
+from tickgate.rules.rulebook.globex import read_symbol
 from tickgate.rules.rulebook.rulebook import Rulebook
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -84,8 +86,10 @@ def parse_month(text: str) -> tuple[int, int] | None:
 def close_of(day: date, instrument: str, rulebook: Rulebook) -> datetime:
     """A future keeps its option's hours. An alias does not show its product, and gets the latest close."""
     code = product_of(instrument).upper()
-    options = [each for each in rulebook.products if code in (each, rulebook.terms(each, day).unit.future)]
-    return max((rulebook.calendar(each).close(day) for each in options), default=chicago(day, _USUAL_CLOSE))
+    with suppress(InputError):
+        code = product_of(str(read_symbol(rulebook, instrument, day) or code))
+    product = code if code in rulebook.products else rulebook.options_on(code)
+    return rulebook.calendar(product).close(day) if product else chicago(day, _USUAL_CLOSE)
 
 
 def _month_named(name: str) -> int:

@@ -18,7 +18,7 @@ from tickgate.rules.model.errors import InputError
 
 _LARGEST = 2**29
 _NOT_OF_THE_FORMAT = re.compile(r'\[[^]]*\]|"[^"]*"|\\.')
-_UNSAVED = "(a formula with no saved result)"
+_UNSAVED = "a formula with no saved result"
 
 
 def sheets(data: bytes) -> dict[str, Callable[[], Iterator[str]]]:

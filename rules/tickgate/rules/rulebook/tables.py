@@ -10,7 +10,27 @@ from tickgate.rules.model.errors import RulebookError
 
 T = TypeVar("T")
 # msgspec speaks of JSON, and an operator writes TOML.
-_WORDS = {"`$.": "`", "Object missing": "the table lacks", "Object": "the table", "`object`": "a table", " | null": ""}
+_WORDS = {
+    " | null": "",
+    "`$.": "`",
+    "Object missing": "the table lacks",
+    "Object": "the table",
+    "`object`": "a table",
+    "`array`": "a list",
+    "`int`": "a whole number",
+    "`str`": "text in quotes",
+    "`bool`": "true or false",
+    "got `decimal`": "got a number with a point",
+    "`decimal`": "a number",
+}
+_ADVICE = {
+    "Expected `time|encoded time": "write a Chicago time like 17:30:00",
+    "Expected a list, got a table": "a table that can be repeated has double brackets, like [[controls]]",
+    "Expected a list": "put it in square brackets",
+    "Expected (?:a whole number|true or false), got text": "write it without quotes",
+    "Expected text": "put it in quotes",
+    "Invalid decimal string": "write a plain number like 25000 or 0.5",
+}
 
 
 def convert(fields: object, kind: type[T], place: str) -> T:
@@ -20,13 +40,10 @@ def convert(fields: object, kind: type[T], place: str) -> T:
         cause = str(error)
         for json_word, toml_word in _WORDS.items():
             cause = cause.replace(json_word, toml_word)
-        if "Expected `time" in cause or "encoded time" in cause:
-            cause += " (write a Chicago time like 17:30:00)"
-        elif "Expected `array`, got a table" in cause:
-            cause += " (a table that can be repeated has double brackets, like [[controls]])"
-        elif "Invalid enum value" in cause and (choices := _choices(kind, cause)):
-            cause += f" (use one of {', '.join(choices)})"
-        raise RulebookError(f"{place}: {cause}") from None
+        advice = next((advice for pattern, advice in _ADVICE.items() if re.search(pattern, cause)), "")
+        if "Invalid enum value" in cause and (choices := _choices(kind, cause)):
+            advice = f"use one of {', '.join(choices)}"
+        raise RulebookError(f"{place}: {cause}" + (f" ({advice})" if advice else "")) from None
 
 
 def _choices(kind: type, cause: str) -> list[str]:

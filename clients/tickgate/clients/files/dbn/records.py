@@ -20,6 +20,7 @@ from databento_dbn import (
 )
 
 from tickgate.clients.files.dbn.instruments import Definitions, Instrument, Symbols, time_of
+from tickgate.clients.files.dbn.spreads import Spreads
 from tickgate.clients.files.dbn.statistics import Statistics
 from tickgate.clients.files.dbn.status import trading_state
 from tickgate.clients.files.rows import DoubtfulRow, EventRow
@@ -31,7 +32,7 @@ from tickgate.rules.rulebook.contracts import contract_terms
 from tickgate.rules.rulebook.rulebook import Rulebook
 
 _GLOBEX = "GLBX.MDP3"
-_OTHER_PRODUCTS = "records of other products"
+_OTHER_PRODUCTS = "records of other products, or of spreads"
 
 
 def dbn_rows(source: Source, rulebook: Rulebook, definitions: Definitions | None) -> Iterator[EventRow]:
@@ -96,6 +97,7 @@ class _Feed:
         self._rulebook = rulebook
         self._definitions = definitions
         self._symbols = Symbols(definitions)
+        self._spreads = Spreads(definitions)
         self._statistics = Statistics(rulebook, source.skip)
         self._dataset = ""
         self._understood = False
@@ -122,6 +124,7 @@ class _Feed:
 
     def finish(self) -> None:
         self._statistics.finish()
+        self._skip("spreads with a leg missing", len(self._spreads.unfinished))
         if self._obstacle and not self._understood:
             raise self._source.error(f"nothing in it could be read: {self._obstacle}")
 
@@ -137,6 +140,9 @@ class _Feed:
         if isinstance(record, InstrumentDefMsg):
             self._symbols.learn(record.instrument_id, record.raw_symbol)
             instrument = self._definitions.learn(record, received)
+            if record.leg_count:
+                self._understood = True
+                return self._spread(record, at)
         elif symbol := self._symbols.of(record.instrument_id, received):
             instrument = self._definitions.by_symbol(symbol, received)
         else:
@@ -168,6 +174,18 @@ class _Feed:
             Event(EventKind.LIST, instrument.name, record.raw_symbol, at, underlying=underlying),
             Event(EventKind.LIST, instrument.name, str(record.instrument_id), at),
         ]
+
+    def _spread(self, record: InstrumentDefMsg, at: datetime) -> list[Event]:
+        if not (legs := self._spreads.add(record)):
+            return []
+        name = self._spreads.name(legs, at)
+        if name is None:
+            self._skip(_OTHER_PRODUCTS, len(legs))
+        elif record.security_update_action == SecurityUpdateAction.DELETE:
+            self._skip("deletions of spreads", len(legs))
+        else:
+            return [Event(EventKind.LIST, name, alias, at) for alias in (record.raw_symbol, str(record.instrument_id))]
+        return []
 
     def _designation(self, option: Instrument, symbol: str, at: datetime) -> str:
         """The future that a weekly delivers, if it is not the one that the rulebook expects."""

@@ -46,7 +46,10 @@ class Report:
         for product in sorted({each.product for each in self.lines}, key=lambda product: (not product[1], product)):
             if usual := self._usual(*product):
                 found[product] = self._denominator(product, usual, found) if check_fractions else usual
+        first: dict[Contract | Series, Quoted] = {}
         for each in self.lines:
+            if (other := first.setdefault(each.instrument, each)).prices.settlement != each.prices.settlement:
+                raise self._source.error(f"{each.instrument} has another settlement in line {other.line}", each.line)
             prices = {EventKind.SETTLE: each.prices.settlement}
             if isinstance(each.instrument, Contract):
                 prices = {EventKind.HIGH: each.prices.high, EventKind.LOW: each.prices.low, **prices}
