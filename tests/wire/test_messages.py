@@ -28,12 +28,20 @@ PAIRS = [
     (rules.Explanation, orders_pb2.ExplainResponse, "", "stamp"),
     (rules.ContractInfo, orders_pb2.GetContractResponse, "", "stamp"),
     (rules.StrikeList, orders_pb2.ListStrikesResponse, "", "stamp"),
-    (rules.Event, market_pb2.Event, "", ""),
+    (rules.Event, market_pb2.Event, "arrived", ""),
+    (rules.Break, market_pb2.Break, "", ""),
     (rules.Hold, market_pb2.Hold, "", ""),
     (clients.ServerStatus, market_pb2.GetStatusResponse, "", ""),
     (rules.Position, clearing_pb2.Position, "", ""),
     (rules.Fill, clearing_pb2.Fill, "", ""),
     (rules.Notice, clearing_pb2.Notice, "ground approver", ""),  # a correction's request carries these
+    (rules.Bust, clearing_pb2.Bust, "", ""),
+    (rules.FillCorrection, clearing_pb2.FillCorrection, "", ""),
+    (rules.WholeBook, clearing_pb2.WholeBook, "", ""),
+    (rules.Difference, clearing_pb2.Difference, "", ""),
+    (rules.StandingNotice, clearing_pb2.StandingNotice, "", ""),
+    (rules.BooksComplete, clearing_pb2.CompleteBooksRequest, "", "validate_only"),
+    (rules.ClearBreak, clearing_pb2.ClearBreakRequest, "", "validate_only"),
     (rules.Outcome, clearing_pb2.Outcome, "", ""),
     (rules.PreviewRow, clearing_pb2.PreviewRow, "", ""),
     (rules.Draw, clearing_pb2.GetDrawResponse, "", "assigned"),
@@ -57,7 +65,7 @@ def sample(hint, numbers, without=()):
         return list(hint)[number % len(hint)]
     if issubclass(hint, Struct):
         values = {each.name: sample(each.type, numbers) for each in structs.fields(hint) if each.name not in without}
-        return hint(**values | ({"kind": "settle"} if hint is rules.Event else {}))
+        return hint(**values | ({"kind": "settle", "arrived": None} if hint is rules.Event else {}))
     return {
         str: f"text {number} é",
         int: number,

@@ -18,8 +18,9 @@ _COMMANDS = {
     },
     "Market": {"publish": "publish", "status": "status"},
     "Clearing": {
-        **dict.fromkeys(("exercise", "abandon", "withdraw", "assign"), "notices"),
+        **dict.fromkeys(("exercise", "abandon", "withdraw", "assign", "notices"), "notices"),
         **dict.fromkeys(("outcomes", "positions", "preview", "draw"), "clearing"),
+        **dict.fromkeys(("complete", "clear-break"), "books"),
     },
     "Operations": {
         **dict.fromkeys(("kill", "reload", "backup"), "admin"),
@@ -39,7 +40,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        command: click.Command = getattr(import_module(f"tickgate.cli.commands.{_MODULES[cmd_name]}"), cmd_name)
+        command: click.Command = getattr(
+            import_module(f"tickgate.cli.commands.{_MODULES[cmd_name]}"), cmd_name.replace("-", "_")
+        )
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -98,6 +98,8 @@ class BlockingClient:
     market = _blocking(Client.market)
     watch = _iterating(Client.watch)
     positions = _blocking(Client.positions)
+    reconcile = _blocking(Client.reconcile)
+    notices = _blocking(Client.notices)
     outcomes = _iterating(Client.outcomes)
     preview = _blocking(Client.preview)
     draw = _blocking(Client.draw)

@@ -4,7 +4,7 @@ import asyncio
 import os
 from collections.abc import AsyncGenerator, Iterable, Sequence
 from contextlib import aclosing
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Self
 
@@ -14,6 +14,7 @@ from tickgate.clients.connection import Connection, Credentials, FilePath
 from tickgate.clients.errors import nonsense
 from tickgate.rules import (
     ContractInfo,
+    Difference,
     Draw,
     Event,
     Explanation,
@@ -23,7 +24,9 @@ from tickgate.rules import (
     Position,
     PreviewRow,
     Reason,
+    StandingNotice,
     StrikeList,
+    WholeBook,
 )
 from tickgate.rules.model.commands import Command
 from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
@@ -102,7 +105,7 @@ class Client:
     # Commands
 
     async def submit(self, *commands: Command, validate_only: bool = False) -> Acknowledgement:
-        """Send events, positions, fills, notices or kill switches, in order. Look at each receipt."""
+        """Send events, positions, fills, notices or any other commands, in order. Look at each receipt."""
         return await submitting.submit(self._connection, commands, validate_only)
 
     # Market
@@ -138,14 +141,34 @@ class Client:
         replies = self._connection.stream(lambda link: link.clearing.ListPositions, request)
         return [from_message(position, Position) async for reply in replies for position in reply.positions]
 
+    async def reconcile(self, *snapshots: Position | WholeBook) -> list[Difference]:
+        """Where snapshots differ from the books as those stood at the snapshots' times. It changes nothing."""
+        return await submitting.reconcile(self._connection, snapshots)
+
+    async def notices(self, *, accounts: Sequence[str] = (), products: Sequence[str] = ()) -> list[StandingNotice]:
+        """The notices that wait to be carried out."""
+        request = clearing_pb2.ListNoticesRequest(accounts=_names(accounts), products=_names(products))
+        replies = self._connection.stream(lambda link: link.clearing.ListNotices, request)
+        return [from_message(notice, StandingNotice) async for reply in replies for notice in reply.notices]
+
     async def outcomes(
-        self, after: int = 0, *, accounts: Sequence[str] = (), products: Sequence[str] = (), follow: bool = True
+        self,
+        after: int = 0,
+        *,
+        accounts: Sequence[str] = (),
+        products: Sequence[str] = (),
+        follow: bool = True,
+        day: date | None = None,
     ) -> AsyncGenerator[Outcome, None]:
         """Each outcome after that number, once and in order. While following, it resumes by itself."""
 
         def start() -> AsyncGenerator[clearing_pb2.SubscribeOutcomesResponse, None]:
             request = clearing_pb2.SubscribeOutcomesRequest(
-                after=after, accounts=_names(accounts), products=_names(products), stop_at_end=not follow
+                after=after,
+                accounts=_names(accounts),
+                products=_names(products),
+                stop_at_end=not follow,
+                day=str(day or ""),
             )
             return self._connection.stream(lambda link: link.clearing.SubscribeOutcomes, request)
 
@@ -156,11 +179,20 @@ class Client:
                 after = reply.through
 
     async def preview(
-        self, contract: str, price: str = "", *, near_ticks: int = 4, accounts: Sequence[str] = ()
+        self,
+        contract: str = "",
+        price: str = "",
+        *,
+        near_ticks: int = 4,
+        accounts: Sequence[str] = (),
+        day: date | None = None,
     ) -> list[PreviewRow]:
-        """What expiry would do at a price of the future (default: its last settlement)."""
+        """What expiry would do at a price of the future (default: its last settlement).
+
+        A `day`, in place of a contract, takes in all that stops trading or expires then.
+        """
         request = clearing_pb2.PreviewExpiryRequest(
-            contract=contract, price=price, near_ticks=near_ticks, accounts=_names(accounts)
+            contract=contract, price=price, near_ticks=near_ticks, accounts=_names(accounts), day=str(day or "")
         )
         replies = self._connection.stream(lambda link: link.clearing.PreviewExpiry, request)
         return [from_message(row, PreviewRow) async for reply in replies for row in reply.rows]

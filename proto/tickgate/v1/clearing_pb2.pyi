@@ -102,7 +102,7 @@ class _OutcomeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_OutcomeKi
     OUTCOME_KIND_UNASSIGNED: _OutcomeKind.ValueType  # 6
     """Exercised contracts had no short in the book to take them. It has no account."""
     OUTCOME_KIND_PREMIUM_DUE: _OutcomeKind.ValueType  # 7
-    """An option was traded, and its premium is due."""
+    """An option was traded, and its premium is due. A bust or a correction reverses it by one of the opposite sign."""
 
 class OutcomeKind(_OutcomeKind, metaclass=_OutcomeKindEnumTypeWrapper):
     """What became of some contracts."""
@@ -122,7 +122,7 @@ OUTCOME_KIND_REFUSED: OutcomeKind.ValueType  # 5
 OUTCOME_KIND_UNASSIGNED: OutcomeKind.ValueType  # 6
 """Exercised contracts had no short in the book to take them. It has no account."""
 OUTCOME_KIND_PREMIUM_DUE: OutcomeKind.ValueType  # 7
-"""An option was traded, and its premium is due."""
+"""An option was traded, and its premium is due. A bust or a correction reverses it by one of the opposite sign."""
 Global___OutcomeKind: _TypeAlias = OutcomeKind  # noqa: Y015
 
 @_typing.final
@@ -143,7 +143,7 @@ class Position(_message.Message):
     """Contracts: positive if long, negative if short."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
-        """The instant that it was true. It includes every fill before then. Default: now."""
+        """The instant that it was true. It includes every fill up to and at that instant. Default: now."""
 
     def __init__(
         self,
@@ -233,7 +233,7 @@ class Fill(_message.Message):
     PRICE_FIELD_NUMBER: _builtins.int
     TIME_FIELD_NUMBER: _builtins.int
     id: _builtins.str
-    """Unique within the account, in at most 64 characters."""
+    """Unique within the account, in at most 64 characters. The two sides of a self-trade may share one."""
     account: _builtins.str
     """The account."""
     instrument: _builtins.str
@@ -324,6 +324,504 @@ class RecordFillsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RecordFillsResponse: _TypeAlias = RecordFillsResponse  # noqa: Y015
+
+@_typing.final
+class Bust(_message.Message):
+    """The undoing of a fill, on both sides if it was a self-trade."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    FILL_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Its own id, in at most 64 characters."""
+    account: _builtins.str
+    """The account."""
+    fill: _builtins.str
+    """The id of the fill."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """The instant of the bust. A snapshot from then on no longer has the fill. Default: now."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        account: _builtins.str = ...,
+        fill: _builtins.str = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "fill", b"fill", "id", b"id", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Bust: _TypeAlias = Bust  # noqa: Y015
+
+@_typing.final
+class BustFillsRequest(_message.Message):
+    """Busts to record."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BUSTS_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    validate_only: _builtins.bool
+    """Give the receipts and change nothing."""
+    @_builtins.property
+    def busts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bust]:
+        """From 1 to 1,024 busts."""
+
+    def __init__(
+        self,
+        *,
+        busts: _abc.Iterable[Global___Bust] | None = ...,
+        validate_only: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["busts", b"busts", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BustFillsRequest: _TypeAlias = BustFillsRequest  # noqa: Y015
+
+@_typing.final
+class BustFillsResponse(_message.Message):
+    """What became of them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPTS_FIELD_NUMBER: _builtins.int
+    STAMP_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipts(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Receipt]:
+        """One for each, in the same order."""
+
+    @_builtins.property
+    def stamp(self) -> _common_pb2.Stamp:
+        """The first state that holds them."""
+
+    def __init__(
+        self,
+        *,
+        receipts: _abc.Iterable[_common_pb2.Receipt] | None = ...,
+        stamp: _common_pb2.Stamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["stamp", b"stamp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipts", b"receipts", "stamp", b"stamp"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BustFillsResponse: _TypeAlias = BustFillsResponse  # noqa: Y015
+
+@_typing.final
+class FillCorrection(_message.Message):
+    """A change to a fill. Of several, the latest by time holds."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    FILL_FIELD_NUMBER: _builtins.int
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    PRICE_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Its own id, in at most 64 characters."""
+    account: _builtins.str
+    """The account."""
+    fill: _builtins.str
+    """The id of the fill."""
+    quantity: _builtins.int
+    """The fill's whole quantity from now on. Default: unchanged."""
+    price: _builtins.str
+    """Its price from now on. Default: unchanged."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """The instant of the correction. Default: now."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        account: _builtins.str = ...,
+        fill: _builtins.str = ...,
+        quantity: _builtins.int = ...,
+        price: _builtins.str = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "fill", b"fill", "id", b"id", "price", b"price", "quantity", b"quantity", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FillCorrection: _TypeAlias = FillCorrection  # noqa: Y015
+
+@_typing.final
+class CorrectFillsRequest(_message.Message):
+    """Corrections to record."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CORRECTIONS_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    validate_only: _builtins.bool
+    """Give the receipts and change nothing."""
+    @_builtins.property
+    def corrections(self) -> _containers.RepeatedCompositeFieldContainer[Global___FillCorrection]:
+        """From 1 to 1,024 corrections."""
+
+    def __init__(
+        self,
+        *,
+        corrections: _abc.Iterable[Global___FillCorrection] | None = ...,
+        validate_only: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["corrections", b"corrections", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CorrectFillsRequest: _TypeAlias = CorrectFillsRequest  # noqa: Y015
+
+@_typing.final
+class CorrectFillsResponse(_message.Message):
+    """What became of them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPTS_FIELD_NUMBER: _builtins.int
+    STAMP_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipts(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Receipt]:
+        """One for each, in the same order."""
+
+    @_builtins.property
+    def stamp(self) -> _common_pb2.Stamp:
+        """The first state that holds them."""
+
+    def __init__(
+        self,
+        *,
+        receipts: _abc.Iterable[_common_pb2.Receipt] | None = ...,
+        stamp: _common_pb2.Stamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["stamp", b"stamp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipts", b"receipts", "stamp", b"stamp"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CorrectFillsResponse: _TypeAlias = CorrectFillsResponse  # noqa: Y015
+
+@_typing.final
+class WholeBook(_message.Message):
+    """Says that an account held nothing but these instruments. Send it after their snapshots."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    INSTRUMENTS_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account."""
+    @_builtins.property
+    def instruments(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The futures and series that its statement names."""
+
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """The instant that it was true. Default: now."""
+
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        instruments: _abc.Iterable[_builtins.str] | None = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "instruments", b"instruments", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WholeBook: _TypeAlias = WholeBook  # noqa: Y015
+
+@_typing.final
+class SetWholeBooksRequest(_message.Message):
+    """Statements to close the books on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BOOKS_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    validate_only: _builtins.bool
+    """Give the receipts and change nothing."""
+    @_builtins.property
+    def books(self) -> _containers.RepeatedCompositeFieldContainer[Global___WholeBook]:
+        """From 1 to 1,024 accounts."""
+
+    def __init__(
+        self,
+        *,
+        books: _abc.Iterable[Global___WholeBook] | None = ...,
+        validate_only: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["books", b"books", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetWholeBooksRequest: _TypeAlias = SetWholeBooksRequest  # noqa: Y015
+
+@_typing.final
+class SetWholeBooksResponse(_message.Message):
+    """What became of them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPTS_FIELD_NUMBER: _builtins.int
+    STAMP_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipts(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Receipt]:
+        """One for each, in the same order."""
+
+    @_builtins.property
+    def stamp(self) -> _common_pb2.Stamp:
+        """The first state that holds them."""
+
+    def __init__(
+        self,
+        *,
+        receipts: _abc.Iterable[_common_pb2.Receipt] | None = ...,
+        stamp: _common_pb2.Stamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["stamp", b"stamp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipts", b"receipts", "stamp", b"stamp"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetWholeBooksResponse: _TypeAlias = SetWholeBooksResponse  # noqa: Y015
+
+@_typing.final
+class ReconcileRequest(_message.Message):
+    """Snapshots to compare with the books: from 1 to 1,024 items in all. A bad one is INVALID_ARGUMENT."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITIONS_FIELD_NUMBER: _builtins.int
+    BOOKS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Position]:
+        """As for SetPositions."""
+
+    @_builtins.property
+    def books(self) -> _containers.RepeatedCompositeFieldContainer[Global___WholeBook]:
+        """As for SetWholeBooks."""
+
+    def __init__(
+        self,
+        *,
+        positions: _abc.Iterable[Global___Position] | None = ...,
+        books: _abc.Iterable[Global___WholeBook] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["books", b"books", "positions", b"positions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReconcileRequest: _TypeAlias = ReconcileRequest  # noqa: Y015
+
+@_typing.final
+class Difference(_message.Message):
+    """A position on which a snapshot and the books differ."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    INSTRUMENT_FIELD_NUMBER: _builtins.int
+    HELD_FIELD_NUMBER: _builtins.int
+    STATED_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account."""
+    instrument: _builtins.str
+    """The future or the series."""
+    held: _builtins.int
+    """What the books had at the snapshot's time."""
+    stated: _builtins.int
+    """What the snapshot says."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        instrument: _builtins.str = ...,
+        held: _builtins.int = ...,
+        stated: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "held", b"held", "instrument", b"instrument", "stated", b"stated"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Difference: _TypeAlias = Difference  # noqa: Y015
+
+@_typing.final
+class ReconcileResponse(_message.Message):
+    """What the snapshots would change."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DIFFERENCES_FIELD_NUMBER: _builtins.int
+    STAMP_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def differences(self) -> _containers.RepeatedCompositeFieldContainer[Global___Difference]:
+        """A snapshot that a newer one supersedes has none."""
+
+    @_builtins.property
+    def stamp(self) -> _common_pb2.Stamp:
+        """The state that was read."""
+
+    def __init__(
+        self,
+        *,
+        differences: _abc.Iterable[Global___Difference] | None = ...,
+        stamp: _common_pb2.Stamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["stamp", b"stamp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["differences", b"differences", "stamp", b"stamp"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReconcileResponse: _TypeAlias = ReconcileResponse  # noqa: Y015
+
+@_typing.final
+class CompleteBooksRequest(_message.Message):
+    """Says that every fill and position of a day, and of the days before it, has been sent."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAY_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    day: _builtins.str
+    """The day, as YYYY-MM-DD. Its trading must have ended."""
+    validate_only: _builtins.bool
+    """Give the receipt and change nothing."""
+    def __init__(
+        self,
+        *,
+        day: _builtins.str = ...,
+        validate_only: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompleteBooksRequest: _TypeAlias = CompleteBooksRequest  # noqa: Y015
+
+@_typing.final
+class CompleteBooksResponse(_message.Message):
+    """What became of it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    STAMP_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> _common_pb2.Receipt:
+        """Applied, repeated or invalid."""
+
+    @_builtins.property
+    def stamp(self) -> _common_pb2.Stamp:
+        """The first state that holds it."""
+
+    def __init__(
+        self,
+        *,
+        receipt: _common_pb2.Receipt | None = ...,
+        stamp: _common_pb2.Stamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt", "stamp", b"stamp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt", "stamp", b"stamp"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompleteBooksResponse: _TypeAlias = CompleteBooksResponse  # noqa: Y015
+
+@_typing.final
+class ClearBreakRequest(_message.Message):
+    """A break that an operator has dealt with."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    number: _builtins.int
+    """The break's number."""
+    validate_only: _builtins.bool
+    """Give the receipt and change nothing."""
+    note: _builtins.str
+    """How it was dealt with, in at most 200 characters."""
+    def __init__(
+        self,
+        *,
+        number: _builtins.int = ...,
+        validate_only: _builtins.bool = ...,
+        note: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["note", b"note", "number", b"number", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClearBreakRequest: _TypeAlias = ClearBreakRequest  # noqa: Y015
+
+@_typing.final
+class ClearBreakResponse(_message.Message):
+    """What became of it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    STAMP_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> _common_pb2.Receipt:
+        """Applied, repeated or invalid."""
+
+    @_builtins.property
+    def stamp(self) -> _common_pb2.Stamp:
+        """The first state that holds it."""
+
+    def __init__(
+        self,
+        *,
+        receipt: _common_pb2.Receipt | None = ...,
+        stamp: _common_pb2.Stamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt", "stamp", b"stamp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt", "stamp", b"stamp"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClearBreakResponse: _TypeAlias = ClearBreakResponse  # noqa: Y015
 
 @_typing.final
 class Notice(_message.Message):
@@ -496,6 +994,108 @@ class SubmitCorrectionResponse(_message.Message):
 Global___SubmitCorrectionResponse: _TypeAlias = SubmitCorrectionResponse  # noqa: Y015
 
 @_typing.final
+class ListNoticesRequest(_message.Message):
+    """Which notices to list. An empty filter passes everything."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    PRODUCTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def accounts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Only these accounts."""
+
+    @_builtins.property
+    def products(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Only these option products, such as "OZB"."""
+
+    def __init__(
+        self,
+        *,
+        accounts: _abc.Iterable[_builtins.str] | None = ...,
+        products: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "products", b"products"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListNoticesRequest: _TypeAlias = ListNoticesRequest  # noqa: Y015
+
+@_typing.final
+class StandingNotice(_message.Message):
+    """A notice that waits to be carried out."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    SERIES_FIELD_NUMBER: _builtins.int
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    DAY_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """The id by which it can be withdrawn."""
+    kind: Global___NoticeKind.ValueType
+    """What it asks for."""
+    account: _builtins.str
+    """The account. Empty for an assign notice."""
+    series: _builtins.str
+    """The series."""
+    quantity: _builtins.int
+    """The contracts that it still speaks for."""
+    day: _builtins.str
+    """The business day whose processing will carry it out, as YYYY-MM-DD."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        kind: Global___NoticeKind.ValueType = ...,
+        account: _builtins.str = ...,
+        series: _builtins.str = ...,
+        quantity: _builtins.int = ...,
+        day: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "day", b"day", "id", b"id", "kind", b"kind", "quantity", b"quantity", "series", b"series"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StandingNotice: _TypeAlias = StandingNotice  # noqa: Y015
+
+@_typing.final
+class ListNoticesResponse(_message.Message):
+    """Some of the standing notices. There is at least one such reply."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NOTICES_FIELD_NUMBER: _builtins.int
+    STAMP_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedCompositeFieldContainer[Global___StandingNotice]:
+        """By series, and within one in order of arrival."""
+
+    @_builtins.property
+    def stamp(self) -> _common_pb2.Stamp:
+        """The state that was read."""
+
+    def __init__(
+        self,
+        *,
+        notices: _abc.Iterable[Global___StandingNotice] | None = ...,
+        stamp: _common_pb2.Stamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["stamp", b"stamp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notices", b"notices", "stamp", b"stamp"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListNoticesResponse: _TypeAlias = ListNoticesResponse  # noqa: Y015
+
+@_typing.final
 class ListPositionsRequest(_message.Message):
     """Which positions to list. An empty filter passes everything."""
 
@@ -579,6 +1179,7 @@ class Outcome(_message.Message):
     VARIATION_USD_FIELD_NUMBER: _builtins.int
     PREMIUM_USD_FIELD_NUMBER: _builtins.int
     LATE_FIELD_NUMBER: _builtins.int
+    WARNING_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """From 1, without gaps."""
     kind: Global___OutcomeKind.ValueType
@@ -613,6 +1214,8 @@ class Outcome(_message.Message):
     """US dollars of premium for all the contracts: positive if the account receives it."""
     late: _builtins.bool
     """True for an assignment that missed its chapter's deadline."""
+    warning: _builtins.str
+    """Something to look into, such as a book that does not balance."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """The instant that it was decided."""
@@ -638,10 +1241,11 @@ class Outcome(_message.Message):
         variation_usd: _builtins.str = ...,
         premium_usd: _builtins.str = ...,
         late: _builtins.bool = ...,
+        warning: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "day", b"day", "detail", b"detail", "future", b"future", "future_quantity", b"future_quantity", "kind", b"kind", "late", b"late", "number", b"number", "position_change", b"position_change", "premium_usd", b"premium_usd", "price", b"price", "quantity", b"quantity", "reference", b"reference", "rule", b"rule", "series", b"series", "settlement", b"settlement", "time", b"time", "variation_usd", b"variation_usd"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "day", b"day", "detail", b"detail", "future", b"future", "future_quantity", b"future_quantity", "kind", b"kind", "late", b"late", "number", b"number", "position_change", b"position_change", "premium_usd", b"premium_usd", "price", b"price", "quantity", b"quantity", "reference", b"reference", "rule", b"rule", "series", b"series", "settlement", b"settlement", "time", b"time", "variation_usd", b"variation_usd", "warning", b"warning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -657,10 +1261,13 @@ class SubscribeOutcomesRequest(_message.Message):
     ACCOUNTS_FIELD_NUMBER: _builtins.int
     PRODUCTS_FIELD_NUMBER: _builtins.int
     STOP_AT_END_FIELD_NUMBER: _builtins.int
+    DAY_FIELD_NUMBER: _builtins.int
     after: _builtins.int
     """Start after this outcome number; 0 for all. One that has not been reached is OUT_OF_RANGE."""
     stop_at_end: _builtins.bool
     """End the stream at the last outcome so far, instead of waiting for more."""
+    day: _builtins.str
+    """Only those of this business day, as YYYY-MM-DD."""
     @_builtins.property
     def accounts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Only these accounts."""
@@ -676,10 +1283,11 @@ class SubscribeOutcomesRequest(_message.Message):
         accounts: _abc.Iterable[_builtins.str] | None = ...,
         products: _abc.Iterable[_builtins.str] | None = ...,
         stop_at_end: _builtins.bool = ...,
+        day: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "after", b"after", "products", b"products", "stop_at_end", b"stop_at_end"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "after", b"after", "day", b"day", "products", b"products", "stop_at_end", b"stop_at_end"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -723,12 +1331,15 @@ class PreviewExpiryRequest(_message.Message):
     PRICE_FIELD_NUMBER: _builtins.int
     NEAR_TICKS_FIELD_NUMBER: _builtins.int
     ACCOUNTS_FIELD_NUMBER: _builtins.int
+    DAY_FIELD_NUMBER: _builtins.int
     contract: _builtins.str
     """The option contract."""
     price: _builtins.str
     """The future's price in its quote unit. Default: its last settlement."""
     near_ticks: _builtins.int
     """Mark the strikes within this many option ticks of the price."""
+    day: _builtins.str
+    """In place of a contract and a price: all that stops trading or expires on this day, as YYYY-MM-DD."""
     @_builtins.property
     def accounts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Only these accounts. Empty for all."""
@@ -740,10 +1351,11 @@ class PreviewExpiryRequest(_message.Message):
         price: _builtins.str = ...,
         near_ticks: _builtins.int = ...,
         accounts: _abc.Iterable[_builtins.str] | None = ...,
+        day: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "contract", b"contract", "near_ticks", b"near_ticks", "price", b"price"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "contract", b"contract", "day", b"day", "near_ticks", b"near_ticks", "price", b"price"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -768,6 +1380,7 @@ class PreviewRow(_message.Message):
     FUTURE_FIELD_NUMBER: _builtins.int
     FUTURE_QUANTITY_FIELD_NUMBER: _builtins.int
     VARIATION_USD_FIELD_NUMBER: _builtins.int
+    WARNING_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account."""
     series: _builtins.str
@@ -794,6 +1407,8 @@ class PreviewRow(_message.Message):
     """Futures contracts that the account would receive: positive if long."""
     variation_usd: _builtins.str
     """US dollars from marking them: positive if the account would receive it."""
+    warning: _builtins.str
+    """Something to look into, such as a book that does not balance."""
     def __init__(
         self,
         *,
@@ -810,10 +1425,11 @@ class PreviewRow(_message.Message):
         future: _builtins.str = ...,
         future_quantity: _builtins.int = ...,
         variation_usd: _builtins.str = ...,
+        warning: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["abandoned", b"abandoned", "account", b"account", "assigned", b"assigned", "exercised", b"exercised", "expired", b"expired", "future", b"future", "future_quantity", b"future_quantity", "in_the_money", b"in_the_money", "near_strike", b"near_strike", "position", b"position", "series", b"series", "settlement", b"settlement", "variation_usd", b"variation_usd"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abandoned", b"abandoned", "account", b"account", "assigned", b"assigned", "exercised", b"exercised", "expired", b"expired", "future", b"future", "future_quantity", b"future_quantity", "in_the_money", b"in_the_money", "near_strike", b"near_strike", "position", b"position", "series", b"series", "settlement", b"settlement", "variation_usd", b"variation_usd", "warning", b"warning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -5,7 +5,7 @@ import warnings
 
 from tickgate.v1 import clearing_pb2 as tickgate_dot_v1_dot_clearing__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.66.2'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -18,14 +18,14 @@ except ImportError:
 if _version_not_supported:
     raise RuntimeError(
         f'The grpc package installed is at version {GRPC_VERSION},'
-        + ' but the generated code in tickgate/v1/clearing_pb2_grpc.py depends on'
+        + f' but the generated code in tickgate/v1/clearing_pb2_grpc.py depends on'
         + f' grpcio>={GRPC_GENERATED_VERSION}.'
         + f' Please upgrade your grpc module to grpcio>={GRPC_GENERATED_VERSION}'
         + f' or downgrade your generated code using grpcio-tools<={GRPC_VERSION}.'
     )
 
 
-class ClearingServiceStub:
+class ClearingServiceStub(object):
     """Positions, exercise and assignment. Needs the role "clearing".
 
     A caller that is confined to accounts can change and see only those.
@@ -46,6 +46,41 @@ class ClearingServiceStub:
                 '/tickgate.v1.ClearingService/RecordFills',
                 request_serializer=tickgate_dot_v1_dot_clearing__pb2.RecordFillsRequest.SerializeToString,
                 response_deserializer=tickgate_dot_v1_dot_clearing__pb2.RecordFillsResponse.FromString,
+                _registered_method=True)
+        self.BustFills = channel.unary_unary(
+                '/tickgate.v1.ClearingService/BustFills',
+                request_serializer=tickgate_dot_v1_dot_clearing__pb2.BustFillsRequest.SerializeToString,
+                response_deserializer=tickgate_dot_v1_dot_clearing__pb2.BustFillsResponse.FromString,
+                _registered_method=True)
+        self.CorrectFills = channel.unary_unary(
+                '/tickgate.v1.ClearingService/CorrectFills',
+                request_serializer=tickgate_dot_v1_dot_clearing__pb2.CorrectFillsRequest.SerializeToString,
+                response_deserializer=tickgate_dot_v1_dot_clearing__pb2.CorrectFillsResponse.FromString,
+                _registered_method=True)
+        self.SetWholeBooks = channel.unary_unary(
+                '/tickgate.v1.ClearingService/SetWholeBooks',
+                request_serializer=tickgate_dot_v1_dot_clearing__pb2.SetWholeBooksRequest.SerializeToString,
+                response_deserializer=tickgate_dot_v1_dot_clearing__pb2.SetWholeBooksResponse.FromString,
+                _registered_method=True)
+        self.Reconcile = channel.unary_unary(
+                '/tickgate.v1.ClearingService/Reconcile',
+                request_serializer=tickgate_dot_v1_dot_clearing__pb2.ReconcileRequest.SerializeToString,
+                response_deserializer=tickgate_dot_v1_dot_clearing__pb2.ReconcileResponse.FromString,
+                _registered_method=True)
+        self.CompleteBooks = channel.unary_unary(
+                '/tickgate.v1.ClearingService/CompleteBooks',
+                request_serializer=tickgate_dot_v1_dot_clearing__pb2.CompleteBooksRequest.SerializeToString,
+                response_deserializer=tickgate_dot_v1_dot_clearing__pb2.CompleteBooksResponse.FromString,
+                _registered_method=True)
+        self.ClearBreak = channel.unary_unary(
+                '/tickgate.v1.ClearingService/ClearBreak',
+                request_serializer=tickgate_dot_v1_dot_clearing__pb2.ClearBreakRequest.SerializeToString,
+                response_deserializer=tickgate_dot_v1_dot_clearing__pb2.ClearBreakResponse.FromString,
+                _registered_method=True)
+        self.ListNotices = channel.unary_stream(
+                '/tickgate.v1.ClearingService/ListNotices',
+                request_serializer=tickgate_dot_v1_dot_clearing__pb2.ListNoticesRequest.SerializeToString,
+                response_deserializer=tickgate_dot_v1_dot_clearing__pb2.ListNoticesResponse.FromString,
                 _registered_method=True)
         self.SubmitNotice = channel.unary_unary(
                 '/tickgate.v1.ClearingService/SubmitNotice',
@@ -79,7 +114,7 @@ class ClearingServiceStub:
                 _registered_method=True)
 
 
-class ClearingServiceServicer:
+class ClearingServiceServicer(object):
     """Positions, exercise and assignment. Needs the role "clearing".
 
     A caller that is confined to accounts can change and see only those.
@@ -94,6 +129,55 @@ class ClearingServiceServicer:
 
     def RecordFills(self, request, context):
         """Adds trades to positions. Each counts once, however often it is retried.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def BustFills(self, request, context):
+        """Undoes fills. Each bust counts once, and may come before its fill.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CorrectFills(self, request, context):
+        """Changes the quantity or the price of fills. Each correction counts once, and may come before its fill.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SetWholeBooks(self, request, context):
+        """Closes the positions that an account's statement omits.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Reconcile(self, request, context):
+        """Gives the differences between snapshots and the books. It changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CompleteBooks(self, request, context):
+        """Declares a day's books complete. Not for a caller that is confined to accounts.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ClearBreak(self, request, context):
+        """Takes a break off the status. Not for a caller that is confined to accounts.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListNotices(self, request, context):
+        """Gives the notices that wait to be carried out.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -154,6 +238,41 @@ def add_ClearingServiceServicer_to_server(servicer, server):
                     request_deserializer=tickgate_dot_v1_dot_clearing__pb2.RecordFillsRequest.FromString,
                     response_serializer=tickgate_dot_v1_dot_clearing__pb2.RecordFillsResponse.SerializeToString,
             ),
+            'BustFills': grpc.unary_unary_rpc_method_handler(
+                    servicer.BustFills,
+                    request_deserializer=tickgate_dot_v1_dot_clearing__pb2.BustFillsRequest.FromString,
+                    response_serializer=tickgate_dot_v1_dot_clearing__pb2.BustFillsResponse.SerializeToString,
+            ),
+            'CorrectFills': grpc.unary_unary_rpc_method_handler(
+                    servicer.CorrectFills,
+                    request_deserializer=tickgate_dot_v1_dot_clearing__pb2.CorrectFillsRequest.FromString,
+                    response_serializer=tickgate_dot_v1_dot_clearing__pb2.CorrectFillsResponse.SerializeToString,
+            ),
+            'SetWholeBooks': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetWholeBooks,
+                    request_deserializer=tickgate_dot_v1_dot_clearing__pb2.SetWholeBooksRequest.FromString,
+                    response_serializer=tickgate_dot_v1_dot_clearing__pb2.SetWholeBooksResponse.SerializeToString,
+            ),
+            'Reconcile': grpc.unary_unary_rpc_method_handler(
+                    servicer.Reconcile,
+                    request_deserializer=tickgate_dot_v1_dot_clearing__pb2.ReconcileRequest.FromString,
+                    response_serializer=tickgate_dot_v1_dot_clearing__pb2.ReconcileResponse.SerializeToString,
+            ),
+            'CompleteBooks': grpc.unary_unary_rpc_method_handler(
+                    servicer.CompleteBooks,
+                    request_deserializer=tickgate_dot_v1_dot_clearing__pb2.CompleteBooksRequest.FromString,
+                    response_serializer=tickgate_dot_v1_dot_clearing__pb2.CompleteBooksResponse.SerializeToString,
+            ),
+            'ClearBreak': grpc.unary_unary_rpc_method_handler(
+                    servicer.ClearBreak,
+                    request_deserializer=tickgate_dot_v1_dot_clearing__pb2.ClearBreakRequest.FromString,
+                    response_serializer=tickgate_dot_v1_dot_clearing__pb2.ClearBreakResponse.SerializeToString,
+            ),
+            'ListNotices': grpc.unary_stream_rpc_method_handler(
+                    servicer.ListNotices,
+                    request_deserializer=tickgate_dot_v1_dot_clearing__pb2.ListNoticesRequest.FromString,
+                    response_serializer=tickgate_dot_v1_dot_clearing__pb2.ListNoticesResponse.SerializeToString,
+            ),
             'SubmitNotice': grpc.unary_unary_rpc_method_handler(
                     servicer.SubmitNotice,
                     request_deserializer=tickgate_dot_v1_dot_clearing__pb2.SubmitNoticeRequest.FromString,
@@ -192,7 +311,7 @@ def add_ClearingServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class ClearingService:
+class ClearingService(object):
     """Positions, exercise and assignment. Needs the role "clearing".
 
     A caller that is confined to accounts can change and see only those.
@@ -242,6 +361,195 @@ class ClearingService:
             '/tickgate.v1.ClearingService/RecordFills',
             tickgate_dot_v1_dot_clearing__pb2.RecordFillsRequest.SerializeToString,
             tickgate_dot_v1_dot_clearing__pb2.RecordFillsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def BustFills(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tickgate.v1.ClearingService/BustFills',
+            tickgate_dot_v1_dot_clearing__pb2.BustFillsRequest.SerializeToString,
+            tickgate_dot_v1_dot_clearing__pb2.BustFillsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CorrectFills(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tickgate.v1.ClearingService/CorrectFills',
+            tickgate_dot_v1_dot_clearing__pb2.CorrectFillsRequest.SerializeToString,
+            tickgate_dot_v1_dot_clearing__pb2.CorrectFillsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetWholeBooks(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tickgate.v1.ClearingService/SetWholeBooks',
+            tickgate_dot_v1_dot_clearing__pb2.SetWholeBooksRequest.SerializeToString,
+            tickgate_dot_v1_dot_clearing__pb2.SetWholeBooksResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Reconcile(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tickgate.v1.ClearingService/Reconcile',
+            tickgate_dot_v1_dot_clearing__pb2.ReconcileRequest.SerializeToString,
+            tickgate_dot_v1_dot_clearing__pb2.ReconcileResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CompleteBooks(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tickgate.v1.ClearingService/CompleteBooks',
+            tickgate_dot_v1_dot_clearing__pb2.CompleteBooksRequest.SerializeToString,
+            tickgate_dot_v1_dot_clearing__pb2.CompleteBooksResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ClearBreak(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tickgate.v1.ClearingService/ClearBreak',
+            tickgate_dot_v1_dot_clearing__pb2.ClearBreakRequest.SerializeToString,
+            tickgate_dot_v1_dot_clearing__pb2.ClearBreakResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListNotices(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/tickgate.v1.ClearingService/ListNotices',
+            tickgate_dot_v1_dot_clearing__pb2.ListNoticesRequest.SerializeToString,
+            tickgate_dot_v1_dot_clearing__pb2.ListNoticesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -40,6 +40,20 @@ class ClearingServiceStub:
     """Replaces net positions."""
     RecordFills: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.RecordFillsRequest, _clearing_pb2.RecordFillsResponse]
     """Adds trades to positions. Each counts once, however often it is retried."""
+    BustFills: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.BustFillsRequest, _clearing_pb2.BustFillsResponse]
+    """Undoes fills. Each bust counts once, and may come before its fill."""
+    CorrectFills: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.CorrectFillsRequest, _clearing_pb2.CorrectFillsResponse]
+    """Changes the quantity or the price of fills. Each correction counts once, and may come before its fill."""
+    SetWholeBooks: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.SetWholeBooksRequest, _clearing_pb2.SetWholeBooksResponse]
+    """Closes the positions that an account's statement omits."""
+    Reconcile: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.ReconcileRequest, _clearing_pb2.ReconcileResponse]
+    """Gives the differences between snapshots and the books. It changes nothing."""
+    CompleteBooks: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.CompleteBooksRequest, _clearing_pb2.CompleteBooksResponse]
+    """Declares a day's books complete. Not for a caller that is confined to accounts."""
+    ClearBreak: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.ClearBreakRequest, _clearing_pb2.ClearBreakResponse]
+    """Takes a break off the status. Not for a caller that is confined to accounts."""
+    ListNotices: _grpc.UnaryStreamMultiCallable[_clearing_pb2.ListNoticesRequest, _clearing_pb2.ListNoticesResponse]
+    """Gives the notices that wait to be carried out."""
     SubmitNotice: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.SubmitNoticeRequest, _clearing_pb2.SubmitNoticeResponse]
     """Takes a notice. A retry gets the first answer."""
     SubmitCorrection: _grpc.UnaryUnaryMultiCallable[_clearing_pb2.SubmitCorrectionRequest, _clearing_pb2.SubmitCorrectionResponse]
@@ -65,6 +79,20 @@ class ClearingServiceAsyncStub(ClearingServiceStub):
     """Replaces net positions."""
     RecordFills: _aio.UnaryUnaryMultiCallable[_clearing_pb2.RecordFillsRequest, _clearing_pb2.RecordFillsResponse]  # type: ignore[assignment]
     """Adds trades to positions. Each counts once, however often it is retried."""
+    BustFills: _aio.UnaryUnaryMultiCallable[_clearing_pb2.BustFillsRequest, _clearing_pb2.BustFillsResponse]  # type: ignore[assignment]
+    """Undoes fills. Each bust counts once, and may come before its fill."""
+    CorrectFills: _aio.UnaryUnaryMultiCallable[_clearing_pb2.CorrectFillsRequest, _clearing_pb2.CorrectFillsResponse]  # type: ignore[assignment]
+    """Changes the quantity or the price of fills. Each correction counts once, and may come before its fill."""
+    SetWholeBooks: _aio.UnaryUnaryMultiCallable[_clearing_pb2.SetWholeBooksRequest, _clearing_pb2.SetWholeBooksResponse]  # type: ignore[assignment]
+    """Closes the positions that an account's statement omits."""
+    Reconcile: _aio.UnaryUnaryMultiCallable[_clearing_pb2.ReconcileRequest, _clearing_pb2.ReconcileResponse]  # type: ignore[assignment]
+    """Gives the differences between snapshots and the books. It changes nothing."""
+    CompleteBooks: _aio.UnaryUnaryMultiCallable[_clearing_pb2.CompleteBooksRequest, _clearing_pb2.CompleteBooksResponse]  # type: ignore[assignment]
+    """Declares a day's books complete. Not for a caller that is confined to accounts."""
+    ClearBreak: _aio.UnaryUnaryMultiCallable[_clearing_pb2.ClearBreakRequest, _clearing_pb2.ClearBreakResponse]  # type: ignore[assignment]
+    """Takes a break off the status. Not for a caller that is confined to accounts."""
+    ListNotices: _aio.UnaryStreamMultiCallable[_clearing_pb2.ListNoticesRequest, _clearing_pb2.ListNoticesResponse]  # type: ignore[assignment]
+    """Gives the notices that wait to be carried out."""
     SubmitNotice: _aio.UnaryUnaryMultiCallable[_clearing_pb2.SubmitNoticeRequest, _clearing_pb2.SubmitNoticeResponse]  # type: ignore[assignment]
     """Takes a notice. A retry gets the first answer."""
     SubmitCorrection: _aio.UnaryUnaryMultiCallable[_clearing_pb2.SubmitCorrectionRequest, _clearing_pb2.SubmitCorrectionResponse]  # type: ignore[assignment]
@@ -99,6 +127,62 @@ class ClearingServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_clearing_pb2.RecordFillsResponse, _abc.Awaitable[_clearing_pb2.RecordFillsResponse]]:
         """Adds trades to positions. Each counts once, however often it is retried."""
+
+    @_abc_1.abstractmethod
+    def BustFills(
+        self,
+        request: _clearing_pb2.BustFillsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_clearing_pb2.BustFillsResponse, _abc.Awaitable[_clearing_pb2.BustFillsResponse]]:
+        """Undoes fills. Each bust counts once, and may come before its fill."""
+
+    @_abc_1.abstractmethod
+    def CorrectFills(
+        self,
+        request: _clearing_pb2.CorrectFillsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_clearing_pb2.CorrectFillsResponse, _abc.Awaitable[_clearing_pb2.CorrectFillsResponse]]:
+        """Changes the quantity or the price of fills. Each correction counts once, and may come before its fill."""
+
+    @_abc_1.abstractmethod
+    def SetWholeBooks(
+        self,
+        request: _clearing_pb2.SetWholeBooksRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_clearing_pb2.SetWholeBooksResponse, _abc.Awaitable[_clearing_pb2.SetWholeBooksResponse]]:
+        """Closes the positions that an account's statement omits."""
+
+    @_abc_1.abstractmethod
+    def Reconcile(
+        self,
+        request: _clearing_pb2.ReconcileRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_clearing_pb2.ReconcileResponse, _abc.Awaitable[_clearing_pb2.ReconcileResponse]]:
+        """Gives the differences between snapshots and the books. It changes nothing."""
+
+    @_abc_1.abstractmethod
+    def CompleteBooks(
+        self,
+        request: _clearing_pb2.CompleteBooksRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_clearing_pb2.CompleteBooksResponse, _abc.Awaitable[_clearing_pb2.CompleteBooksResponse]]:
+        """Declares a day's books complete. Not for a caller that is confined to accounts."""
+
+    @_abc_1.abstractmethod
+    def ClearBreak(
+        self,
+        request: _clearing_pb2.ClearBreakRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_clearing_pb2.ClearBreakResponse, _abc.Awaitable[_clearing_pb2.ClearBreakResponse]]:
+        """Takes a break off the status. Not for a caller that is confined to accounts."""
+
+    @_abc_1.abstractmethod
+    def ListNotices(
+        self,
+        request: _clearing_pb2.ListNoticesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_clearing_pb2.ListNoticesResponse], _abc.AsyncIterator[_clearing_pb2.ListNoticesResponse]]:
+        """Gives the notices that wait to be carried out."""
 
     @_abc_1.abstractmethod
     def SubmitNotice(

@@ -90,11 +90,13 @@ class _ReceiptStatusEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Receipt
     RECEIPT_STATUS_SUPERSEDED: _ReceiptStatus.ValueType  # 2
     """Journalled, but something newer stays in force."""
     RECEIPT_STATUS_REPEATED: _ReceiptStatus.ValueType  # 3
-    """A fill that was already counted."""
+    """A fill, bust or correction that was already counted."""
     RECEIPT_STATUS_REFUSED: _ReceiptStatus.ValueType  # 4
     """A notice that the rules do not allow. The refusal is an outcome too."""
     RECEIPT_STATUS_INVALID: _ReceiptStatus.ValueType  # 5
     """Unusable. Nothing changed."""
+    RECEIPT_STATUS_LATE: _ReceiptStatus.ValueType  # 6
+    """Journalled as a break, and no position changed: the contract's expiry has been processed."""
 
 class ReceiptStatus(_ReceiptStatus, metaclass=_ReceiptStatusEnumTypeWrapper):
     """What became of a command."""
@@ -106,11 +108,13 @@ RECEIPT_STATUS_APPLIED: ReceiptStatus.ValueType  # 1
 RECEIPT_STATUS_SUPERSEDED: ReceiptStatus.ValueType  # 2
 """Journalled, but something newer stays in force."""
 RECEIPT_STATUS_REPEATED: ReceiptStatus.ValueType  # 3
-"""A fill that was already counted."""
+"""A fill, bust or correction that was already counted."""
 RECEIPT_STATUS_REFUSED: ReceiptStatus.ValueType  # 4
 """A notice that the rules do not allow. The refusal is an outcome too."""
 RECEIPT_STATUS_INVALID: ReceiptStatus.ValueType  # 5
 """Unusable. Nothing changed."""
+RECEIPT_STATUS_LATE: ReceiptStatus.ValueType  # 6
+"""Journalled as a break, and no position changed: the contract's expiry has been processed."""
 Global___ReceiptStatus: _TypeAlias = ReceiptStatus  # noqa: Y015
 
 class _Scope:
@@ -173,7 +177,7 @@ Global___Stamp: _TypeAlias = Stamp  # noqa: Y015
 
 @_typing.final
 class Receipt(_message.Message):
-    """The answer to one event, position, fill, notice or kill switch."""
+    """The answer to one command, such as an event, a position, a fill or a notice."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -191,7 +195,9 @@ class Receipt(_message.Message):
     warning: _builtins.str
     """Something to look into, although the command was applied."""
     premium_usd: _builtins.str
-    """For an option fill, the premium in US dollars for all its contracts. A buyer's is negative."""
+    """For an option fill, the premium in US dollars for all its contracts. A buyer's is negative.
+    For a bust or a correction, the change in that premium.
+    """
     def __init__(
         self,
         *,

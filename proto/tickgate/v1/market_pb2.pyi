@@ -32,7 +32,7 @@ class _EventKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EventKind.V
     EVENT_KIND_SETTLE: _EventKind.ValueType  # 1
     """A future's or a series' settlement price, for the Chicago date of the event. It lists a series."""
     EVENT_KIND_FINAL: _EventKind.ValueType  # 2
-    """A future's final settlement price."""
+    """A future's final settlement price. It has one, so a later arrival replaces it whatever its date."""
     EVENT_KIND_HIGH: _EventKind.ValueType  # 3
     """A future's high of the day."""
     EVENT_KIND_LOW: _EventKind.ValueType  # 4
@@ -42,7 +42,7 @@ class _EventKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EventKind.V
     EVENT_KIND_STATE: _EventKind.ValueType  # 6
     """Any instrument's state: "open", "pre_open", "halted", "limit_bid" or "limit_offered"."""
     EVENT_KIND_LIST: _EventKind.ValueType  # 7
-    """A series is listed. The value is an optional alias."""
+    """A series is listed, and the value is an optional alias. For a spread it only gives the alias."""
     EVENT_KIND_DELIST: _EventKind.ValueType  # 8
     """A series is delisted."""
     EVENT_KIND_REFERENCE: _EventKind.ValueType  # 9
@@ -64,7 +64,7 @@ EVENT_KIND_UNSPECIFIED: EventKind.ValueType  # 0
 EVENT_KIND_SETTLE: EventKind.ValueType  # 1
 """A future's or a series' settlement price, for the Chicago date of the event. It lists a series."""
 EVENT_KIND_FINAL: EventKind.ValueType  # 2
-"""A future's final settlement price."""
+"""A future's final settlement price. It has one, so a later arrival replaces it whatever its date."""
 EVENT_KIND_HIGH: EventKind.ValueType  # 3
 """A future's high of the day."""
 EVENT_KIND_LOW: EventKind.ValueType  # 4
@@ -74,7 +74,7 @@ EVENT_KIND_LIMIT: EventKind.ValueType  # 5
 EVENT_KIND_STATE: EventKind.ValueType  # 6
 """Any instrument's state: "open", "pre_open", "halted", "limit_bid" or "limit_offered"."""
 EVENT_KIND_LIST: EventKind.ValueType  # 7
-"""A series is listed. The value is an optional alias."""
+"""A series is listed, and the value is an optional alias. For a spread it only gives the alias."""
 EVENT_KIND_DELIST: EventKind.ValueType  # 8
 """A series is delisted."""
 EVENT_KIND_REFERENCE: EventKind.ValueType  # 9
@@ -413,6 +413,50 @@ class Hold(_message.Message):
 Global___Hold: _TypeAlias = Hold  # noqa: Y015
 
 @_typing.final
+class Break(_message.Message):
+    """Data that came too late for outcomes already given. It stands until it is cleared."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    INSTRUMENT_FIELD_NUMBER: _builtins.int
+    DETAIL_FIELD_NUMBER: _builtins.int
+    OUTCOMES_FIELD_NUMBER: _builtins.int
+    number: _builtins.int
+    """From 1, without gaps."""
+    account: _builtins.str
+    """The account. Empty for a price."""
+    instrument: _builtins.str
+    """The series, or for a price the future."""
+    detail: _builtins.str
+    """What came too late."""
+    outcomes: _builtins.str
+    """The numbers of the outcomes that it bears on, such as "12-15, 20". Empty if the series had none."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """The instant that the data arrived."""
+
+    def __init__(
+        self,
+        *,
+        number: _builtins.int = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        account: _builtins.str = ...,
+        instrument: _builtins.str = ...,
+        detail: _builtins.str = ...,
+        outcomes: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "detail", b"detail", "instrument", b"instrument", "number", b"number", "outcomes", b"outcomes", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Break: _TypeAlias = Break  # noqa: Y015
+
+@_typing.final
 class GetStatusResponse(_message.Message):
     """The server's condition."""
 
@@ -429,6 +473,12 @@ class GetStatusResponse(_message.Message):
     OUTCOMES_FIELD_NUMBER: _builtins.int
     RELOAD_ERROR_FIELD_NUMBER: _builtins.int
     RELEASE_FIELD_NUMBER: _builtins.int
+    EDITION_FIELD_NUMBER: _builtins.int
+    BOOK_FIELD_NUMBER: _builtins.int
+    OVERLAYS_FIELD_NUMBER: _builtins.int
+    BREAKS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    COMPLETE_THROUGH_FIELD_NUMBER: _builtins.int
     series: _builtins.int
     """How many series the exchange has named in listings or settlements."""
     outcomes: _builtins.int
@@ -437,6 +487,12 @@ class GetStatusResponse(_message.Message):
     """Why the last reload failed. Empty if it did not."""
     release: _builtins.str
     """The release of tickgate."""
+    edition: _builtins.str
+    """The edition of the rulebook: "chapters" or "current"."""
+    book: _builtins.str
+    """Whose book this is: "clearing_house" or "member"."""
+    complete_through: _builtins.str
+    """The last day whose books were declared complete, as YYYY-MM-DD. Empty if there is none."""
     @_builtins.property
     def stamp(self) -> _common_pb2.Stamp:
         """The state and the rules in force."""
@@ -465,6 +521,18 @@ class GetStatusResponse(_message.Message):
     def last_heartbeat(self) -> _timestamp_pb2.Timestamp:
         """The instant of the feed's last heartbeat, if any."""
 
+    @_builtins.property
+    def overlays(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The overlay files, in order."""
+
+    @_builtins.property
+    def breaks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Break]:
+        """The oldest 1,024 breaks that have not been cleared."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What looks wrong in the open positions, such as a series that does not balance: at most 100 sentences."""
+
     def __init__(
         self,
         *,
@@ -479,10 +547,16 @@ class GetStatusResponse(_message.Message):
         outcomes: _builtins.int = ...,
         reload_error: _builtins.str = ...,
         release: _builtins.str = ...,
+        edition: _builtins.str = ...,
+        book: _builtins.str = ...,
+        overlays: _abc.Iterable[_builtins.str] | None = ...,
+        breaks: _abc.Iterable[Global___Break] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        complete_through: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["last_heartbeat", b"last_heartbeat", "stamp", b"stamp", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["faults", b"faults", "holds", b"holds", "kill_switches", b"kill_switches", "last_heartbeat", b"last_heartbeat", "outcomes", b"outcomes", "release", b"release", "reload_error", b"reload_error", "series", b"series", "stamp", b"stamp", "states", b"states", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["book", b"book", "breaks", b"breaks", "complete_through", b"complete_through", "edition", b"edition", "faults", b"faults", "holds", b"holds", "kill_switches", b"kill_switches", "last_heartbeat", b"last_heartbeat", "outcomes", b"outcomes", "overlays", b"overlays", "release", b"release", "reload_error", b"reload_error", "series", b"series", "stamp", b"stamp", "states", b"states", "time", b"time", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -5,7 +5,7 @@ import warnings
 
 from tickgate.v1 import market_pb2 as tickgate_dot_v1_dot_market__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.66.2'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -18,14 +18,14 @@ except ImportError:
 if _version_not_supported:
     raise RuntimeError(
         f'The grpc package installed is at version {GRPC_VERSION},'
-        + ' but the generated code in tickgate/v1/market_pb2_grpc.py depends on'
+        + f' but the generated code in tickgate/v1/market_pb2_grpc.py depends on'
         + f' grpcio>={GRPC_GENERATED_VERSION}.'
         + f' Please upgrade your grpc module to grpcio>={GRPC_GENERATED_VERSION}'
         + f' or downgrade your generated code using grpcio-tools<={GRPC_VERSION}.'
     )
 
 
-class MarketServiceStub:
+class MarketServiceStub(object):
     """Market facts. Publishing needs the role "market"; any role may read.
     """
 
@@ -62,7 +62,7 @@ class MarketServiceStub:
                 _registered_method=True)
 
 
-class MarketServiceServicer:
+class MarketServiceServicer(object):
     """Market facts. Publishing needs the role "market"; any role may read.
     """
 
@@ -137,7 +137,7 @@ def add_MarketServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class MarketService:
+class MarketService(object):
     """Market facts. Publishing needs the role "market"; any role may read.
     """
 

@@ -1,10 +1,10 @@
 """What a server says that the rules alone have no type for."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from msgspec import Struct
 
-from tickgate.rules import Event, Hold, KillSwitch, Order, Receipt, Verdict
+from tickgate.rules import Break, Event, Hold, KillSwitch, Order, Receipt, Verdict
 
 
 class Stamp(Struct, frozen=True):
@@ -50,6 +50,12 @@ class ServerStatus(Struct, frozen=True, kw_only=True):
     outcomes: int
     reload_error: str
     release: str
+    edition: str = ""
+    book: str = ""
+    overlays: tuple[str, ...] = ()
+    breaks: tuple[Break, ...] = ()
+    warnings: tuple[str, ...] = ()
+    complete_through: date | None = None
 
 
 class LoggedDecision(Struct, frozen=True):

@@ -5,12 +5,17 @@ The names below are the public ones; the modules behind them may change. See doc
 
 from tickgate.rules.engine import Engine
 from tickgate.rules.exercise.assignment import assign
+from tickgate.rules.exercise.notices import StandingNotice
 from tickgate.rules.exercise.preview import PreviewRow
 from tickgate.rules.exercise.processing import Hold
 from tickgate.rules.model.commands import (
+    BooksComplete,
+    Bust,
+    ClearBreak,
     Event,
     EventKind,
     Fill,
+    FillCorrection,
     Ground,
     KillSwitch,
     Notice,
@@ -20,10 +25,11 @@ from tickgate.rules.model.commands import (
     Scope,
     Status,
     TradingState,
+    WholeBook,
 )
 from tickgate.rules.model.errors import InputError, RulebookError
-from tickgate.rules.model.orders import Caller, Order, Side
-from tickgate.rules.model.outcomes import Outcome, OutcomeKind
+from tickgate.rules.model.orders import Caller, Order, OrderType, Side, TimeInForce
+from tickgate.rules.model.outcomes import Difference, Outcome, OutcomeKind
 from tickgate.rules.model.verdicts import (
     Basis,
     Check,
@@ -39,20 +45,26 @@ from tickgate.rules.model.verdicts import (
 from tickgate.rules.pretrade.strikes import StrikeList
 from tickgate.rules.rulebook.contracts import ContractInfo
 from tickgate.rules.rulebook.rulebook import Rulebook, load_rulebook
-from tickgate.rules.state.records import Draw
+from tickgate.rules.state.records import Break, Draw
 
 __all__ = [
     "Basis",
+    "BooksComplete",
+    "Break",
+    "Bust",
     "Caller",
     "Check",
     "CheckResult",
+    "ClearBreak",
     "ContractInfo",
+    "Difference",
     "Draw",
     "Engine",
     "Event",
     "EventKind",
     "Explanation",
     "Fill",
+    "FillCorrection",
     "Finding",
     "Ground",
     "Hold",
@@ -63,6 +75,7 @@ __all__ = [
     "Notice",
     "NoticeKind",
     "Order",
+    "OrderType",
     "Outcome",
     "OutcomeKind",
     "Position",
@@ -74,10 +87,13 @@ __all__ = [
     "RulebookError",
     "Scope",
     "Side",
+    "StandingNotice",
     "Status",
     "StrikeList",
+    "TimeInForce",
     "TradingState",
     "Verdict",
+    "WholeBook",
     "assign",
     "load_rulebook",
 ]

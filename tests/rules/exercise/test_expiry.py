@@ -68,14 +68,14 @@ def test_expiry(series, kind, future, price, priced, day, futures, usd):
 @pytest.mark.parametrize(
     ("series", "exercise", "assignment"),
     [
-        ("OZB 2027-03 C 115", "18A02.A.1", "18A02.B"),
-        ("OYM 2027-03 C 115", "27A02.A", "27A02.C"),
+        ("OZB 2027-03 C 3", "18A02.A.1", "18A02.B"),
+        ("OYM 2027-03 C 3", "27A02.A", "27A02.C"),
         ("OEH 2027-03 C 2", "16A02.A", "16A02.B"),
-        ("GF 2027-03 C 115", "102A02.A", "102A02.B"),
+        ("GF 2027-03 C 3", "102A02.A", "102A02.B"),
     ],
 )
 def test_outcomes_cite_their_chapter(series, exercise, assignment):
-    books = Books().hold(series, L=1, S=-1)
+    books = Books(now="01-11 15:00").hold(series, L=1, S=-1)
     books.settle(books.core.contract(series.rsplit(" ", 2)[0]).underlying, "3").notice("exercise", series, 1)
     assert [each.rule for each in books.at("01-11 19:00").outcomes] == [exercise, assignment]
 
@@ -110,8 +110,9 @@ def test_a_settlement_can_be_corrected_until_it_is_used():
 
 def test_a_weekly_delivers_the_future_that_its_listing_designates():
     series, june = "OZB 2027-01-15 C 115", "ZB 2027-06"
-    books = Books().hold(series, L=1, S=-1)
+    books = Books()
     books.send(Event("list", series, underlying=june))
+    books.hold(series, L=1, S=-1)
     books.at("01-15 15:00").settle(ZB, "114").settle(june, "116").at("01-15 19:00")
     assert books.positions() == {("L", june): 1, ("S", june): -1}
 
@@ -133,7 +134,7 @@ def test_an_unbalanced_book_drops_no_contract(shorts, rest):
 def test_delivered_futures_count_toward_the_position_limit():
     """27A01.F allows 100,000 YM. At a delta of a half the options are far below it; their futures are not."""
     expiring, order = "OYM 2027-01 C 48000", Order("OYM 2027-03 C 48000", "buy", 1, "500", "L")
-    books = Books(now="01-15 09:00").hold(expiring, L=100_000, S=-100_000).settle("YM 2027-03", "48100")
+    books = Books(now="01-15 15:00").hold(expiring, L=100_000, S=-100_000).settle("YM 2027-03", "48100")
     for event in (Event("delta", expiring, "0.5"), Event("list", order.series), Event("limit", "YM", "none")):
         books.send(event)
 

@@ -22,7 +22,7 @@ def test_a_missing_settlement_holds_that_contract_alone_until_it_comes():
 def test_a_held_day_holds_the_contracts_later_days_and_each_keeps_its_own_price():
     books = Books().hold(PUT, L=3, S=-3)
     books.at("01-12 10:00").notice("exercise", PUT, 1)
-    books.at("01-13 10:00").settle(ZB, "116").notice("exercise", PUT, 2)
+    books.at("01-13 15:00").settle(ZB, "116").notice("exercise", PUT, 2)
     assert books.at("01-14 10:00").fates() == []
     assert not books.notice("exercise", PUT, 1).ok
     assert books.settle(ZB, "117", "01-12 14:00").fates()[1:] == [
@@ -48,7 +48,9 @@ def test_a_held_contract_still_takes_late_fills():
 def test_only_a_final_settlement_from_the_last_trading_day_on_will_do():
     books = Books().hold(CATTLE, L=1, S=-1).at("01-27 15:00").settle(GF, "360", kind="final")
     books.at("01-28 15:00").settle(GF, "360").at("01-29 15:00").settle(GF, "360").at("01-29 19:00")
-    assert books.holds() == [(GF, "the final settlement of GF 2027-01", False)]
+    assert books.holds() == [
+        (GF, f"the final settlement of {GF} (360 arrived before it can have been determined)", False)
+    ]
     assert books.at("01-30 09:00").settle(GF, "349", kind="final").fates() == ["EXPIRED L 1", "EXPIRED S 1"]
 
 

@@ -12,7 +12,7 @@ FRIDAY = date(2027, 1, 22)
 
 @pytest.fixture
 def books():
-    return Books(MEMBER).hold(CALL, L=4, S=-10)
+    return Books(MEMBER, now="01-11 15:00").hold(CALL, L=4, S=-10)
 
 
 @pytest.fixture
@@ -74,12 +74,13 @@ def test_an_assignment_that_comes_after_that_is_reported_and_not_dropped(expired
 
 def test_a_stale_snapshot_cannot_have_a_long_exercised_twice(expired):
     assert expired.send(Position("L", CALL, 4)).detail == "instrument: OZB 2027-02 expired Fri 2027-01-22 19:00 CST"
-    assert expired.fill(CALL, 11, account="S").status == "invalid"
+    assert expired.fill(CALL, 11, account="S").status == "late"
     assert expired.fates() == []
 
 
 def test_shorts_can_be_put_right_while_they_wait(expired):
     assert expired.hold(CALL, T=-2).fill(CALL, 1, account="S", time="01-22 15:00").ok
+    assert not expired.core.state.breaks
     assert expired.at("01-25 19:00").fates() == ["EXPIRED S 9", "EXPIRED T 2"]
     assert expired.send(Position("T", CALL, -2)).status == "invalid"
 

@@ -64,7 +64,9 @@ def test_a_batch_takes_a_fill_once_and_goes_on_past_a_bad_one():
     assert [(each.number, each.account) for each in draft.change.outcomes] == [(1, "L"), (2, "M")]
 
 
-@pytest.mark.parametrize("other", [{"quantity": 9}, {"side": "sell"}, {"price": "1'33"}, {"instrument": CALL}])
+@pytest.mark.parametrize(
+    "other", [{"quantity": 9}, {"side": "sell", "quantity": 9}, {"price": "1'33"}, {"instrument": CALL}]
+)
 def test_a_fills_id_cannot_be_reused(other):
     books = Books()
     books.send(FILL)
@@ -100,12 +102,12 @@ LATE_DATA = """
     =10 09:00, +3 10:00            | applied    | 13
     +3 09:00, =10 10:00            | applied    | 10
     =10 10:00, +3 09:00            | superseded | 10  # the snapshot has the fill already
-    =10 10:00, +3 10:00            | applied    | 13
+    =10 10:00, +3 10:00            | superseded | 10  # and one at its own instant
     =10 10:00, =7 09:00            | superseded | 10
     =10 10:00, =7 10:00            | applied    | 7
-    +3 10:00, =10 09:00            | superseded | 3
+    +3 10:00, =10 09:00            | applied    | 13
     =10 08:00, +3 10:00, +4 09:00  | applied    | 17
-    +3 10:00, +4 08:00, =10 09:00  | superseded | 7
+    +3 10:00, +4 08:00, =10 09:00  | applied    | 13
     =10 08:00, =0 10:00, =10 09:00 | superseded | 0   # a closed position does not come back
 """
 
@@ -124,11 +126,11 @@ def test_late_data(arrivals, status, position):
 
 
 def test_a_snapshot_from_before_an_exercise_does_not_undo_it():
-    books = Books().hold(PUT, L=5, S=-5).settle(ZB, "116")
+    books = Books(now="01-11 15:00").hold(PUT, L=5, S=-5).settle(ZB, "116")
     books.notice("exercise", PUT, 5)
     books.at("01-12 06:00")
     stale = [Position("L", PUT, 5, when("01-11 16:00")), Position("L", ZB, 0, when("01-11 16:00"))]
-    assert [books.send(each).status for each in stale] == ["superseded"] * 2
+    assert [books.send(each).status for each in stale] == ["applied"] * 2
     assert books.positions() == {("L", ZB): -5, ("S", ZB): 5}
 
 
@@ -137,7 +139,7 @@ def test_an_expired_contract_takes_nothing_new_but_knows_a_retry():
     books.fill(CALL, 2, id="f")
     books.at("01-22 15:00").settle(ZB, "114").at("01-22 19:00")
     assert books.fill(CALL, 2, id="f").status == "repeated"
-    assert books.fill(CALL, 2, time="01-22 15:00").detail == "instrument: OZB 2027-02 expired Fri 2027-01-22 19:00 CST"
+    assert books.fill(CALL, 2, time="01-22 15:00").status == "late"
     assert [books.send(Position("L", CALL, quantity)).status for quantity in (2, 0)] == ["invalid", "applied"]
 
 

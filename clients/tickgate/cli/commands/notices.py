@@ -1,17 +1,28 @@
-"""`exercise`, `abandon`, `withdraw` and `assign`."""
+"""`exercise`, `abandon`, `withdraw`, `assign` and `notices`."""
 
 import secrets
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
 import click
 from msgspec.structs import asdict
 
-from tickgate.cli.options.common import Target, asynchronous, format_option, server_options, together
+from tickgate.cli.options.common import (
+    Target,
+    account_filter,
+    asynchronous,
+    at_option,
+    format_option,
+    product_filter,
+    server_options,
+    together,
+)
+from tickgate.cli.options.origin import Origin, books_options
 from tickgate.cli.output.failures import REJECTED
 from tickgate.cli.output.tables import Output, note
 from tickgate.clients import Unavailable
-from tickgate.rules import Ground, InputError, Notice, NoticeKind, Status
+from tickgate.rules import Ground, InputError, Notice, NoticeKind, StandingNotice, Status
 
 _contracts = together(click.argument("series"), click.argument("quantity", type=int))
 _sending = together(
@@ -40,6 +51,8 @@ async def _send(kind: NoticeKind, target: Target, style: str, **fields: Any) -> 
         raise InputError(receipt.detail)
     with Output(style, ("id", "status", "rule", "detail")) as output:
         output.write(asdict(receipt) | {"id": notice.id})
+    if receipt.warning:
+        note(f"Warning: {receipt.warning}")
     return 0 if receipt.ok else REJECTED
 
 
@@ -97,3 +110,27 @@ async def assign(day: datetime | None, **arguments: Any) -> int:
       tickgate assign "OZB 2027-02 C 115" 6 --day 2027-01-22 --id ch-881
     """
     return await _send(NoticeKind.ASSIGN, day=day.date() if day else None, **arguments)
+
+
+@click.command()
+@account_filter
+@product_filter
+@at_option
+@books_options
+@format_option
+@asynchronous
+async def notices(
+    accounts: Sequence[str], products: Sequence[str], at: datetime | None, origin: Origin, style: str
+) -> None:
+    """Show the notices that wait to be carried out, with the ids by which to withdraw them.
+
+    \b
+      tickgate notices --account A1
+    """
+    async with origin.client(at) as client:
+        found = await client.notices(accounts=accounts, products=products)
+    with Output(style, StandingNotice.__struct_fields__) as output:
+        for notice in found:
+            output.write(asdict(notice))
+    if not found:
+        note("No standing notices.")

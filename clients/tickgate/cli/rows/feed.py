@@ -7,6 +7,7 @@ import threading
 from collections import Counter
 from collections.abc import AsyncIterator
 
+from tickgate.cli.output.tables import note
 from tickgate.cli.rows.timeline import report_skipped
 from tickgate.clients.files import EventRow, stream_events
 from tickgate.clients.files.sources import OnBadRow
@@ -33,7 +34,7 @@ async def arrivals(rulebook: Rulebook, encoding: str | None, on_bad_row: OnBadRo
             # A file object of its own: at exit, Python would wait for the lock of a sys.stdin that is being read.
             with open(sys.stdin.fileno(), "rb", closefd=False) as pipe:
                 for row in stream_events(
-                    pipe, rulebook, name=_NAME, skipped=skipped, encoding=encoding, on_bad_row=put
+                    pipe, rulebook, name=_NAME, skipped=skipped, encoding=encoding, on_bad_row=put, on_set_aside=note
                 ):
                     put(row)
         except Exception as error:

@@ -8,6 +8,7 @@ from tickgate.rules.model.decimals import NANO, nanos, plain, read_decimal, scal
 from tickgate.rules.model.errors import InputError, field, quoted
 from tickgate.rules.model.instruments import Contract, Right, Series, month_of
 from tickgate.rules.model.orders import require_label
+from tickgate.rules.model.spreads import is_spread, spread_name
 from tickgate.rules.model.times import chicago_date, covered, instant, spoken
 from tickgate.rules.rulebook.contracts import contract_terms
 from tickgate.rules.state.catalogue import Catalogue
@@ -45,10 +46,17 @@ def admit(event: Event, catalogue: Catalogue, at: datetime, latest: datetime, ne
         return Event(kind, time=time)
     day = chicago_date(time)
     with field("instrument"):
-        named = catalogue.parse(_require(str, "text", event.instrument), new_aliases)
-        _require_subject(kind, named, catalogue, day)
+        text = _require(str, "text", event.instrument)
+        names_spread = kind is EventKind.LIST and is_spread(text)
+        if names_spread:
+            named: Named = spread_name(catalogue.spread(text, new_aliases))
+        else:
+            named = catalogue.parse(text, new_aliases)
+            _require_subject(kind, named, catalogue, day)
     with field("value"):
         value = _value(kind, named, _require(str, "text", event.value).strip(), catalogue, day)
+        if names_spread and not value:
+            raise InputError("the listing of a spread gives it an alias, and that is missing")
     until, underlying = event.until, event.underlying
     if until is not None:
         with field("until"):
@@ -149,6 +157,8 @@ def _margin(text: str) -> str:
 
 def _alias(text: str, catalogue: Catalogue) -> str:
     require_label("alias", text)
+    if is_spread(text):
+        raise InputError(f"the alias {quoted(text)} could be mistaken for a spread")
     code, *rest = text.upper().split()
     if code in (*catalogue.rulebook.products, *catalogue.rulebook.futures) and (not rest or rest[0][4:5] == "-"):
         raise InputError(f"the alias {quoted(text)} could be mistaken for an instrument's own name")

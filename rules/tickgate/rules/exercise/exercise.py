@@ -1,5 +1,6 @@
 """One series on one day: its exercises, their assignment and, on its expiry day, the end of all the rest."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
@@ -7,7 +8,10 @@ from fractions import Fraction
 from typing import Any
 
 from tickgate.rules.exercise.assignment import assign
-from tickgate.rules.model.commands import EventKind, NoticeKind
+from tickgate.rules.exercise.doubts import imbalance, joined, odd_strike
+from tickgate.rules.exercise.notices import POSITION_FELL, lapse_abandonments, refusal_of
+from tickgate.rules.exercise.prices import Prices, multiplier
+from tickgate.rules.model.commands import NoticeKind
 from tickgate.rules.model.decimals import NANO, cents, dollars, nanos, scaled
 from tickgate.rules.model.instruments import is_call, strike_of
 from tickgate.rules.model.outcomes import Outcome, OutcomeKind
@@ -17,46 +21,31 @@ from tickgate.rules.state.records import Answer, Change, Closed, Draw, Record
 from tickgate.rules.state.state import State
 
 
-def settlement_for(catalogue: Catalogue, dates: Deadlines, day: date) -> str | None:
-    """The future's price that judges and marks a day's exercises, once it is known. It is never another day's."""
-    future = catalogue.underlying(dates.contract)
-    price = catalogue.market.daily(EventKind.SETTLE, future).get(day)
-    if dates.exercise.judged_on == "final" and day >= dates.last_day:
-        finals = catalogue.market.daily(EventKind.FINAL, future)
-        if day < dates.expiry_day:
-            price = price or finals.get(day)  # a future's last day may have no settlement but its final one
-        else:
-            price = finals[max(finals)] if finals and max(finals) >= dates.last_day else None
-    return price.value if price else None
-
-
 class SeriesDay:
-    """Decides and changes nothing. `settlement` is the future's price that marks the day's exercises."""
+    """Decides and changes nothing. `held` has the positions that the day's exercise and draw count."""
 
     def __init__(
-        self,
-        state: State,
-        series: str,
-        dates: Deadlines,
-        future: str,
-        day: date,
-        settlement: str,
-        at: datetime,
+        self, catalogue: Catalogue, state: State, series: str, dates: Deadlines, day: date, prices: Prices, at: datetime
     ) -> None:
+        self.future = catalogue.underlying(dates.contract)
         self._series = series
         self._dates = dates
-        self._future = future
         self._day = day
         self._at = at
         self._expiring = day >= dates.expiry_day
-        self.held = state.positions.holders(series)
-        self._notices = [each for each in state.standing_in(series).values() if self._expiring or each.is_for(day)]
+        self.held = self._positions = state.positions.holders(series)
+        if day < dates.last_day and (later := state.traded_after(series, day)):
+            names = sorted({*self.held, *later})
+            self.held = {name: held for name in names if (held := self._positions.get(name, 0) - later[name])}
+        self._standing = list(state.standing_in(series).values())
+        self._notices = [each for each in self._standing if self._expiring or each.is_for(day)]
         self._direction = 1 if is_call(series) else -1
         strike = strike_of(series)
-        self._price, self._settlement = Decimal(scaled(strike)), Decimal(settlement)
-        self.moneyness = self._direction * (nanos(settlement) - strike)
-        multiplier = Fraction(dates.terms_on(day).unit.multiplier)
-        self.cents_to_buyer = cents(Fraction(self.moneyness, NANO) * multiplier)
+        self._price, self._settlement = Decimal(scaled(strike)), Decimal(prices.marked)
+        self.moneyness = self._direction * (nanos(prices.judged) - strike)
+        gain = Fraction(self._direction * (nanos(prices.marked) - strike), NANO)
+        self.cents_to_buyer = cents(gain * Fraction(multiplier(catalogue, dates.contract.contract, day)))
+        self.warning = joined(imbalance(catalogue, sum(self.held.values())), odd_strike(catalogue, series))
 
     @property
     def in_the_money(self) -> bool:
@@ -79,6 +68,9 @@ class SeriesDay:
             for account, short in shorts.items():
                 if rest := short - assigned.get(account, 0):
                     outcomes.append(self._outcome(OutcomeKind.EXPIRED, account, rest, rest, detail="not assigned"))
+        for answer, refusal in () if self._expiring else self._outlived_abandonments(outcomes):
+            records.append(answer)
+            outcomes.append(refusal)
         return Change(self._at, tuple(records), tuple(outcomes))
 
     def longs(self) -> Iterator[Outcome]:
@@ -96,14 +88,14 @@ class SeriesDay:
 
     def to_assign(self, longs: list[Outcome]) -> int:
         """A member's own exercises go outside, and what it assigns comes from the Clearing House."""
-        told = sum(each.notice.quantity for each in self._notices if each.notice.kind is NoticeKind.ASSIGN)
+        told = sum(each.quantity for each in self._notices if each.notice.kind is NoticeKind.ASSIGN)
         if self._dates.is_member:
             return told
         return told + sum(outcome.quantity for outcome in longs if outcome.kind is OutcomeKind.EXERCISED)
 
     def _carry_out(self, answer: Answer, free: dict[str, int]) -> Iterator[Outcome]:
         notice = answer.notice
-        account, quantity = notice.account, min(notice.quantity, free.get(notice.account, 0))
+        account, quantity = notice.account, min(answer.quantity, free.get(notice.account, 0))
         if quantity:
             free[account] -= quantity
             detail = f"by correction ({notice.ground}), approved by {notice.approver}" if notice.ground else "by notice"
@@ -112,9 +104,19 @@ class SeriesDay:
                 yield self._exercised(account, quantity, **origin)
             else:
                 yield self._outcome(OutcomeKind.ABANDONED, account, quantity, -quantity, **origin)
-        if missing := notice.quantity - quantity:
-            detail = f"{notice.kind}: the long position fell after the notice was accepted"
-            yield self._outcome(OutcomeKind.REFUSED, account, missing, 0, detail=detail, reference=notice.id)
+        if missing := answer.quantity - quantity:
+            yield refusal_of(answer, missing, POSITION_FELL, self._day, self._at)
+
+    def _outlived_abandonments(self, outcomes: list[Outcome]) -> list[tuple[Answer, Outcome]]:
+        """Exercises, too, can take a position below its abandonments."""
+        left = Counter(self._positions)
+        for outcome in outcomes:
+            left[outcome.account] += outcome.position_change
+        by_account = defaultdict(list)
+        for answer in self._standing:
+            by_account[answer.notice.account].append(answer)
+        day, at = self._day, self._at
+        return [each for name, own in by_account.items() for each in lapse_abandonments(own, left[name], day, at)]
 
     def _assignments(self, assigned: dict[str, int], contracts: int) -> Iterator[Outcome]:
         rule, due = self._dates.assignment_on(self._day).rule, self._dates.assignment(self._day)
@@ -132,7 +134,7 @@ class SeriesDay:
     def _delivery(self, bought: int) -> dict[str, Any]:
         """A call's buyer gets a long future at the strike and a put's a short one; the seller, the opposite."""
         return {
-            "future": self._future,
+            "future": self.future,
             "future_quantity": self._direction * bought,
             "price": self._price,
             "settlement": self._settlement,
@@ -149,6 +151,7 @@ class SeriesDay:
             series=self._series,
             quantity=quantity,
             position_change=change,
+            warning=self.warning,
             **fields,
         )
 

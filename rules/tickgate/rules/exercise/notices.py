@@ -1,20 +1,35 @@
 """Notices to exercise, to abandon, to withdraw either and to assign: which are accepted, and why not."""
 
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from tickgate.rules.exercise.doubts import Overruns
 from tickgate.rules.model.commands import Ground, Notice, NoticeKind, Receipt, Status
 from tickgate.rules.model.errors import InputError, field, quoted
-from tickgate.rules.model.instruments import contract_of
+from tickgate.rules.model.instruments import contract_of, is_call
 from tickgate.rules.model.orders import require_label, require_quantity
 from tickgate.rules.model.outcomes import Outcome, OutcomeKind
 from tickgate.rules.model.times import chicago_date, covered, spoken
-from tickgate.rules.rulebook.deadlines import Deadlines, deadlines
+from tickgate.rules.rulebook.deadlines import deadlines
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.records import Answer, Closed, Record
 from tickgate.rules.state.state import State
+
+POSITION_FELL = "the long position fell after the notice was accepted"
+
+
+class StandingNotice(Struct, frozen=True):
+    """A notice that waits for the processing of `day`. `quantity` leaves out what has been refused since."""
+
+    id: str
+    kind: NoticeKind
+    account: str
+    series: str
+    quantity: int
+    day: date
 
 
 class NoticeResult(Struct, frozen=True):
@@ -31,19 +46,59 @@ class _Refusal(Exception):
         self.rule = rule
 
 
-def review_notice(notice: Notice, catalogue: Catalogue, state: State, at: datetime) -> NoticeResult:
+def review_notice(notice: Notice, catalogue: Catalogue, state: State, at: datetime, overruns: Overruns) -> NoticeResult:
     """Raises InputError for a notice that cannot be understood. One that the rules bar is refused."""
     notice = _admit(notice, catalogue, state)
     first = state.answers.get((notice.account, notice.id))
     if first is not None and first.notice == notice:
         return NoticeResult(first.receipt)
-    review = _NoticeReview(notice, deadlines(catalogue.rulebook, contract_of(notice.series)), state, at)
+    review = _NoticeReview(notice, catalogue, state, at, overruns)
     if first is not None:  # the id keeps its first answer, so this one is not recorded
         return replace(review.refuse(_Refusal(f"id {quoted(notice.id)} was used for another notice")), records=())
     try:
         return review.accept()
     except _Refusal as refusal:
         return review.refuse(refusal)
+
+
+def standing_notices(catalogue: Catalogue, state: State) -> Iterator[StandingNotice]:
+    """By series, and within one in order of arrival."""
+    for contract, by_series in sorted(state.standing.items()):
+        expiry_day = deadlines(catalogue.rulebook, contract).expiry_day
+        for series, answers in sorted(by_series.items()):
+            for each in answers.values():
+                notice = each.notice
+                day = expiry_day if notice.kind is NoticeKind.ABANDON else each.day
+                yield StandingNotice(notice.id, notice.kind, notice.account, series, each.quantity, day)
+
+
+def refusal_of(answer: Answer, quantity: int, why: str, day: date, at: datetime) -> Outcome:
+    """For contracts of a notice that was accepted, and cannot be carried out after all."""
+    notice = answer.notice
+    return Outcome(
+        kind=OutcomeKind.REFUSED,
+        time=at,
+        day=day,
+        account=notice.account,
+        series=notice.series,
+        quantity=quantity,
+        rule=answer.receipt.rule,
+        detail=f"{notice.kind}: {why}",
+        reference=notice.id,
+    )
+
+
+def lapse_abandonments(
+    own: Sequence[Answer], position: int, day: date, at: datetime
+) -> Iterator[tuple[Answer, Outcome]]:
+    """An account's abandonments beyond its position are refused, newest first, and do not come back (reading)."""
+    abandonments = [each for each in own if each.standing and each.notice.kind is NoticeKind.ABANDON]
+    excess = sum(each.quantity for each in abandonments) - max(position, 0)
+    for answer in reversed(abandonments):
+        if (lapsed := min(excess, answer.quantity)) > 0:
+            excess -= lapsed
+            rest = replace(answer, lapsed=answer.lapsed + lapsed, standing=lapsed < answer.quantity)
+            yield rest, refusal_of(answer, lapsed, POSITION_FELL, day, at)
 
 
 def _admit(notice: Notice, catalogue: Catalogue, state: State) -> Notice:
@@ -87,9 +142,11 @@ def _admit_withdrawal(notice: Notice, state: State) -> Notice:
 
 
 class _NoticeReview:
-    def __init__(self, notice: Notice, dates: Deadlines, state: State, at: datetime) -> None:
+    def __init__(self, notice: Notice, catalogue: Catalogue, state: State, at: datetime, overruns: Overruns) -> None:
         self._notice = notice
-        self._dates = dates
+        self._dates = dates = deadlines(catalogue.rulebook, contract_of(notice.series))
+        self._future = catalogue.underlying(dates.contract)
+        self._overruns = overruns
         self._state = state
         self._at = at
         self._today = covered(chicago_date(at))
@@ -103,11 +160,14 @@ class _NoticeReview:
             return self._withdraw(self._state.answers[notice.account, notice.withdraws])
         if notice.kind is NoticeKind.ASSIGN:
             day, rule = self._day_of_assignment(), self._rule
+        elif self._dates.exercise.european:
+            raise _Refusal(f"{self._dates.contract.contract} is European, and takes no notice of any kind")
         else:
             day = self._day_of_exercise() if notice.kind is NoticeKind.EXERCISE else self._day_of_abandonment()
             rule = self._require_in_time(day)
             self._require_free_long()
-        receipt = Receipt(Status.APPLIED, f"to be processed from {spoken(self._dates.processing(day))}", rule)
+        detail = f"to be processed from {spoken(self._dates.processing(day))}"
+        receipt = Receipt(Status.APPLIED, detail, rule, self._overrun() if notice.kind is NoticeKind.EXERCISE else "")
         return NoticeResult(receipt, (Answer(notice, receipt, day, standing=True),))
 
     def refuse(self, refusal: _Refusal) -> NoticeResult:
@@ -152,7 +212,8 @@ class _NoticeReview:
         if not dates.is_member:
             raise _Refusal("this book is the whole market and makes its own assignments")
         day = self._notice.day or min(dates.calendar.on_or_before(self._today), dates.expiry_day)
-        if day > min(self._today, dates.expiry_day) or not dates.calendar.is_business_day(day):
+        too_early = dates.exercise.european and day < dates.expiry_day
+        if too_early or day > min(self._today, dates.expiry_day) or not dates.takes_notices(day):
             raise _Refusal(f"no exercise of {dates.contract.contract} can have been accepted on {day}")
         return day
 
@@ -161,6 +222,8 @@ class _NoticeReview:
         dates, at = self._dates, self._at
         if not dates.calendar.is_business_day(self._today):
             raise _Refusal(f"{self._today} is not a business day")
+        if not dates.takes_notices(self._today):
+            raise _Refusal(f"{dates.contract.contract} does not trade on {self._today}")
         if not dates.exercise.contrary_instructions and at >= dates.contract.last_trade:
             raise _Refusal(f"no notice is allowed after trading ends, {spoken(dates.contract.last_trade)}")
         if at <= dates.notice(day):
@@ -180,6 +243,13 @@ class _NoticeReview:
     def _require_free_long(self) -> None:
         notice, state = self._notice, self._state
         long = state.positions.get(notice.account, notice.series).quantity
+        if notice.kind is NoticeKind.EXERCISE and self._today < self._dates.last_day:
+            long -= max(state.traded_after(notice.series, self._today, notice.account)[notice.account], 0)
         free = max(long - state.under_notice(notice.account, notice.series), 0)
         if notice.quantity > free:
             raise _Refusal(f"quantity {notice.quantity:,} is more than the free long position of {free:,}")
+
+    def _overrun(self) -> str:
+        account, series, quantity = self._notice.account, self._notice.series, self._notice.quantity
+        changes = (account, series, -quantity), (account, self._future, quantity if is_call(series) else -quantity)
+        return self._overruns(changes, self._today).get(account, "")

@@ -2,13 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from tickgate.rules.exercise.exercise import SeriesDay, settlement_for
+from tickgate.rules.exercise.doubts import Overruns, joined, no_overruns
+from tickgate.rules.exercise.exercise import SeriesDay
+from tickgate.rules.exercise.prices import Prices, prices_for
 from tickgate.rules.model.commands import EventKind
 from tickgate.rules.model.decimals import dollars, nanos
 from tickgate.rules.model.errors import InputError, field
@@ -35,35 +39,65 @@ class PreviewRow(Struct, frozen=True, kw_only=True):
     future: str
     future_quantity: int
     variation_usd: Decimal
+    warning: str = ""
 
 
 def preview(
-    catalogue: Catalogue, state: State, contract: str, price: str, near_ticks: int, at: datetime
+    catalogue: Catalogue,
+    state: State,
+    contract: str,
+    price: str,
+    near_ticks: int,
+    at: datetime,
+    overruns: Overruns = no_overruns,
 ) -> Iterator[PreviewRow]:
     """Raises InputError at once, before any row."""
     with field("contract"):
         dates = deadlines(catalogue.rulebook, str(parse_contract(contract)))
-    future = catalogue.underlying(dates.contract)
     with field("price"):
-        price = catalogue.future_price(product_of(future), price or _best_price(catalogue, dates), dates.last_day)
+        prices = _prices(catalogue, dates, price)
     near = near_ticks * nanos(dates.terms_on(dates.last_day).tick.size)
     held = sorted(state.positions.open.get(str(dates.contract.contract), ()), key=lambda name: (strike_of(name), name))
-    days = ((series, SeriesDay(state, series, dates, future, dates.expiry_day, price, at)) for series in held)
-    return (row for series, day in days for row in _rows(series, day, future, price, near, dates.is_member))
+    days = ((name, SeriesDay(catalogue, state, name, dates, dates.expiry_day, prices, at)) for name in held)
+    rows = (row for series, day in days for row in _rows(series, day, prices.judged, near, dates.is_member))
+    code = product_of(catalogue.underlying(dates.contract))
+    is_limited = any(code in limit.weights for limit in catalogue.rulebook.limits(dates.expiry_day).values())
+    return _with_overruns(rows, overruns, dates.expiry_day) if is_limited else rows
 
 
-def _best_price(catalogue: Catalogue, dates: Deadlines) -> str:
-    """The price that expiry will be judged on, or until that is known the future's last settlement."""
-    if price := settlement_for(catalogue, dates, dates.expiry_day):
-        return price
+def expiring_on(catalogue: Catalogue, state: State, day: date) -> list[str]:
+    """The open contracts whose last trading day or day of automatic exercise it is."""
+    found = ((name, deadlines(catalogue.rulebook, name)) for name in sorted(state.positions.open))
+    return [name for name, dates in found if day in (dates.last_day, dates.expiry_day)]
+
+
+def _prices(catalogue: Catalogue, dates: Deadlines, given: str) -> Prices:
+    """With none given, those that expiry will go by, or until they are known the future's last settlement."""
     future = catalogue.underlying(dates.contract)
+    if given:
+        price = catalogue.future_price(product_of(future), given, dates.last_day)
+        return Prices(price, price)
+    if prices := prices_for(catalogue, dates, dates.expiry_day):
+        return prices
     settlements = catalogue.market.daily(EventKind.SETTLE, future)
     if not settlements:
         raise InputError(f"{future} has no settlement yet, so give one")
-    return settlements[max(settlements)].value
+    last = settlements[max(settlements)].value
+    fixing = catalogue.market.daily(EventKind.FIXING, future).get(dates.expiry_day)
+    return Prices(fixing.value if fixing and dates.exercise.judged_on == "fixing" else last, last)
 
 
-def _rows(series: str, day: SeriesDay, future: str, price: str, near: int, is_member: bool) -> Iterator[PreviewRow]:
+def _with_overruns(rows: Iterator[PreviewRow], overruns: Overruns, day: date) -> Iterator[PreviewRow]:
+    """A limit is on the net of all series, so the rows must all be known first."""
+    found = list(rows)
+    ends = ((row.account, row.series, -row.position) for row in found)
+    over = overruns(chain(ends, ((row.account, row.future, row.future_quantity) for row in found)), day)
+    for row in found:
+        is_over = row.future_quantity and row.account in over
+        yield replace(row, warning=joined(row.warning, over[row.account])) if is_over else row
+
+
+def _rows(series: str, day: SeriesDay, price: str, near: int, is_member: bool) -> Iterator[PreviewRow]:
     longs = list(day.longs())
     totals: Counter[tuple[str, OutcomeKind]] = Counter()
     for outcome in longs:
@@ -85,7 +119,8 @@ def _rows(series: str, day: SeriesDay, future: str, price: str, near: int, is_me
             assigned=assigned,
             abandoned=abandoned,
             expired=abs(position) - exercised - assigned - abandoned,
-            future=future,
+            future=day.future,
             future_quantity=(exercised - assigned) * (1 if is_call(series) else -1),
             variation_usd=dollars(day.cents_to_buyer * (exercised - assigned)),
+            warning=day.warning,
         )

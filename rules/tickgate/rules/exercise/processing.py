@@ -6,15 +6,19 @@ step removes them, so after a crash the processing goes on exactly where the jou
 
 from collections.abc import Callable
 from datetime import date, datetime
+from itertools import chain
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tickgate.rules.exercise.exercise import SeriesDay, lapse, settlement_for
-from tickgate.rules.model.outcomes import Outcome
+from tickgate.rules.exercise.doubts import Overruns, joined, no_overruns
+from tickgate.rules.exercise.exercise import SeriesDay, lapse
+from tickgate.rules.exercise.notices import refusal_of
+from tickgate.rules.exercise.prices import Prices, missing, prices_for
+from tickgate.rules.model.outcomes import Outcome, OutcomeKind
 from tickgate.rules.rulebook.deadlines import Deadlines, deadlines
 from tickgate.rules.state.catalogue import Catalogue
-from tickgate.rules.state.records import Change, Record
+from tickgate.rules.state.records import Change, Closed, Processed, Record
 from tickgate.rules.state.state import State
 
 # A step ends with the series that takes it past this many outcomes, so that a halt never waits for long.
@@ -42,7 +46,8 @@ def numbered(outcomes: list[Outcome], after: int) -> tuple[Outcome, ...]:
 
 
 class Processing:
-    def __init__(self, catalogue: Catalogue, state: State) -> None:
+    def __init__(self, catalogue: Catalogue, state: State, overruns: Overruns = no_overruns) -> None:
+        self._overruns = overruns
         self._catalogue = catalogue
         self._state = state
         self._agenda: list[_Task] | None = None
@@ -68,7 +73,7 @@ class Processing:
             due = None if self._is_lapse(task) else dates.assignment(task.day)
             overdue = due is not None and at > due
             if overdue or obstacle or not ready:
-                needs = (obstacle or "processing") if ready else self._needs(task)
+                needs = (obstacle or "processing") if ready else missing(self._catalogue, dates, task.day)
                 holds.append(Hold(task.contract, task.day, task.due, needs, overdue))
         return holds
 
@@ -77,21 +82,62 @@ class Processing:
         task = self._next(at)
         if task is None:
             return Change(at)
-        dates = self._dates(task.contract)
-        settlement = None if self._is_lapse(task) else self._settlement(task)
-        future = self._catalogue.underlying(dates.contract)
+        prices = None if self._is_lapse(task) else self._prices(task)
         records: list[Record] = []
         outcomes: list[Outcome] = []
         for series in sorted(self._series_for(task.contract, task.day)):
-            if settlement is None:
-                outcomes += lapse(self._state, series, dates, at)
-            else:
-                decided = SeriesDay(self._state, series, dates, future, task.day, settlement, at).decide(new_seed)
-                records += decided.records
-                outcomes += decided.outcomes
+            decided = self._decide(task, series, prices, at, new_seed)
+            records += decided.records
+            if decided.outcomes:
+                records.append(self._processed(task, series, prices, decided, self._state.outcomes + len(outcomes)))
+            outcomes += decided.outcomes
             if len(outcomes) >= _OUTCOMES_IN_A_STEP:
                 break
-        return Change(at, tuple(records), numbered(outcomes, self._state.outcomes))
+        return Change(at, tuple(records), numbered(self._with_overruns(outcomes, task.day), self._state.outcomes))
+
+    def _decide(self, task: _Task, series: str, prices: Prices | None, at: datetime, seed: Callable[[], str]) -> Change:
+        dates = self._dates(task.contract)
+        if prices is not None:
+            return SeriesDay(self._catalogue, self._state, series, dates, task.day, prices, at).decide(seed)
+        if self._is_lapse(task):
+            return Change(at, (), tuple(lapse(self._state, series, dates, at)))
+        void = [each for each in self._state.standing_in(series).values() if each.is_for(task.day)]
+        why = f"{task.contract} did not trade on {task.day}"
+        refusals = (refusal_of(each, each.quantity, why, task.day, at) for each in void)
+        return Change(at, (Closed(tuple(each.key for each in void)),), tuple(refusals))
+
+    def _processed(self, task: _Task, series: str, prices: Prices | None, decided: Change, after: int) -> Processed:
+        dates, outcomes = self._dates(task.contract), decided.outcomes
+        is_expiry = task.day >= dates.expiry_day
+        named = () if is_expiry and not dates.is_member else outcomes
+        accounts = {each.account for each in named if each.kind is OutcomeKind.REFUSED or each.position_change > 0}
+        return Processed(
+            series=series,
+            day=task.day,
+            time=decided.time,
+            first=after + 1,
+            last=after + len(outcomes),
+            future=self._catalogue.underlying(dates.contract),
+            prices=prices.sources if prices else (),
+            is_expiry=is_expiry,
+            delivered=any(each.future for each in outcomes),
+            drawn=any(each.kind in (OutcomeKind.ASSIGNED, OutcomeKind.UNASSIGNED) for each in outcomes),
+            accounts=tuple(sorted(accounts)),
+            longs=tuple(sorted({each.account for each in named if each.position_change < 0})),
+        )
+
+    def _with_overruns(self, outcomes: list[Outcome], day: date) -> list[Outcome]:
+        ends = ((each.account, each.series, each.position_change) for each in outcomes if each.position_change)
+        futures = (
+            (each.account, each.future, each.future_quantity) for each in outcomes if each.future and each.account
+        )
+        over = self._overruns(chain(ends, futures), day)
+        return [
+            replace(each, warning=joined(each.warning, over[each.account]))
+            if each.future and each.account in over
+            else each
+            for each in outcomes
+        ]
 
     def _dates(self, contract: str) -> Deadlines:
         return deadlines(self._catalogue.rulebook, contract)
@@ -131,14 +177,10 @@ class Processing:
         return task.day > self._dates(task.contract).expiry_day
 
     def _is_ready(self, task: _Task) -> bool:
-        return self._is_lapse(task) or self._settlement(task) is not None
-
-    def _settlement(self, task: _Task) -> str | None:
-        return settlement_for(self._catalogue, self._dates(task.contract), task.day)
-
-    def _needs(self, task: _Task) -> str:
+        """A day that was closed after its notices were accepted will have no price, and they are refused."""
         dates = self._dates(task.contract)
-        future = self._catalogue.underlying(dates.contract)
-        if dates.exercise.judged_on == "final" and task.day == dates.expiry_day:
-            return f"the final settlement of {future}"
-        return f"the settlement of {future} for {task.day}"
+        is_void = task.day < dates.expiry_day and not dates.takes_notices(task.day)
+        return is_void or self._is_lapse(task) or self._prices(task) is not None
+
+    def _prices(self, task: _Task) -> Prices | None:
+        return prices_for(self._catalogue, self._dates(task.contract), task.day)

@@ -44,7 +44,8 @@ class Event(Stored, frozen=True, tag="event"):
     """A market fact, as in an events file: `Event("settle", "ZB 2027-03", "116'16")`.
 
     `time` is when it became true (default: now). `until` ends a state by itself. `underlying`, on the
-    listing of a weekly, designates the future that it delivers.
+    listing of a weekly, designates the future that it delivers. `arrived` is the engine's to set, on the prices
+    that decide exercises.
     """
 
     kind: str
@@ -53,6 +54,7 @@ class Event(Stored, frozen=True, tag="event"):
     time: datetime | None = None
     until: datetime | None = None
     underlying: str = ""
+    arrived: datetime | None = None
 
 
 class Position(Stored, frozen=True, tag="position"):
@@ -64,8 +66,19 @@ class Position(Stored, frozen=True, tag="position"):
     time: datetime | None = None
 
 
+class WholeBook(Stored, frozen=True, tag="whole_book"):
+    """As of `time`, the account held nothing but these instruments. Send it after their snapshots."""
+
+    account: str
+    instruments: tuple[str, ...] = ()
+    time: datetime | None = None
+
+
 class Fill(Stored, frozen=True, tag="fill"):
-    """A trade. It counts once for each account and id. An option's `price` is its premium."""
+    """A trade. It counts once for each account and id. An option's `price` is its premium.
+
+    The two sides of a self-trade may share an id.
+    """
 
     id: str
     account: str
@@ -74,6 +87,39 @@ class Fill(Stored, frozen=True, tag="fill"):
     quantity: int
     price: str = ""
     time: datetime | None = None
+
+
+class Bust(Stored, frozen=True, tag="bust"):
+    """Undoes the account's fill whose id is `fill`, from `time` on. It may arrive before that fill."""
+
+    id: str
+    account: str
+    fill: str
+    time: datetime | None = None
+
+
+class FillCorrection(Stored, frozen=True, tag="fill_correction"):
+    """Gives a fill another quantity, price or both, from `time` on. It may arrive before that fill."""
+
+    id: str
+    account: str
+    fill: str
+    quantity: int = 0
+    price: str = ""
+    time: datetime | None = None
+
+
+class BooksComplete(Stored, frozen=True, tag="books_complete"):
+    """The back office has sent every fill and position of this day, and of all the days before it."""
+
+    day: date
+
+
+class ClearBreak(Stored, frozen=True, tag="clear_break"):
+    """An operator has dealt with the break that has this number. It changes no position and no outcome."""
+
+    number: int
+    note: str = ""
 
 
 class NoticeKind(StrEnum):
@@ -129,15 +175,17 @@ class KillSwitch(Stored, frozen=True, tag="kill_switch"):
     reduce_only: bool = False
 
 
-Command = Event | Position | Fill | Notice | KillSwitch
+Amendment = Bust | FillCorrection
+Command = Event | Position | WholeBook | Fill | Amendment | Notice | KillSwitch | BooksComplete | ClearBreak
 
 
 class Status(StrEnum):
     APPLIED = "applied"
     SUPERSEDED = "superseded"  # recorded, but something newer stays in force
-    REPEATED = "repeated"  # a fill that was already counted
+    REPEATED = "repeated"  # a fill, bust or correction that was already counted
     REFUSED = "refused"  # a notice that the rules do not allow; it has an outcome
     INVALID = "invalid"  # unusable, and nothing changed
+    LATE = "late"  # recorded as a break, and no position changed: the contract's expiry has been processed
 
 
 class Receipt(Struct, frozen=True):

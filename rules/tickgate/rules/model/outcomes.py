@@ -17,11 +17,20 @@ class OutcomeKind(StrEnum):
     PREMIUM_DUE = "PREMIUM_DUE"
 
 
+class Difference(Struct, frozen=True):
+    """A snapshot says `stated`, where the books had `held` at the snapshot's time."""
+
+    account: str
+    instrument: str
+    held: int
+    stated: int
+
+
 class Outcome(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
     """Numbered from 1 without gaps. `quantity` is positive; money is positive when the account receives it.
 
     `day` is the business day that it belongs to, and `reference` the id of its notice or fill.
-    `late` marks an assignment that missed its chapter's deadline.
+    `late` marks an assignment that missed its chapter's deadline. `warning` is something to look into.
     """
 
     number: int = 0
@@ -42,3 +51,4 @@ class Outcome(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkn
     variation_usd: Decimal | None = None
     premium_usd: Decimal | None = None
     late: bool = False
+    warning: str = ""

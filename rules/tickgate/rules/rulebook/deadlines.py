@@ -33,6 +33,10 @@ class Deadlines:
     def assignment_on(self, day: date) -> Term:
         return self.terms_on(day).assignment or self.exercise
 
+    def takes_notices(self, day: date) -> bool:
+        """A day on which the option does not trade has no settlement to mark an exercise to."""
+        return self.calendar.is_business_day(day) and self.calendar.session(day) is not None
+
     def notice(self, day: date) -> datetime:
         return chicago(day, self.exercise_on(day).notice_by)
 

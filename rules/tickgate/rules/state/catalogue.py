@@ -102,6 +102,11 @@ class Catalogue:
         return False
 
     def underlying(self, terms: ContractTerms) -> str:
+        """An open contract keeps the future that it had when it was opened."""
+        pin = self.market.pins.get(str(terms.contract))
+        return pin.future if pin else self.listed_underlying(terms)
+
+    def listed_underlying(self, terms: ContractTerms) -> str:
         designation = self.market.designations.get(str(terms.contract))
         return designation.underlying if designation else str(terms.underlying)
 

@@ -11,12 +11,15 @@ from msgspec.structs import replace
 
 from tickgate.rules.model.commands import Event, EventKind
 from tickgate.rules.model.instruments import contract_of, is_series
+from tickgate.rules.model.spreads import is_spread, split_legs
 from tickgate.rules.model.times import LONG_AGO, chicago_date
+from tickgate.rules.state.records import Overruled, Pin
 
 K = TypeVar("K")
 
 # Today's settlement arrives while yesterday's still sets the premium limit. One more allows for a holiday's.
 _SETTLEMENTS_KEPT = 3
+_OVERRULED_KEPT = 16
 _PER_DAY = (EventKind.SETTLE, EventKind.FINAL, EventKind.HIGH, EventKind.LOW, EventKind.FIXING)
 
 
@@ -29,6 +32,11 @@ def _shared(value: Any) -> Any:
 def when(event: Event) -> datetime:
     """The time of an admitted event, which always has one."""
     return event.time or LONG_AGO
+
+
+def arrival(event: Event) -> datetime:
+    """When a price arrived. Format 1 did not keep that, and there the price's own time stands in."""
+    return event.arrived or when(event)
 
 
 def _keep_newer(facts: dict[K, Event], key: K, event: Event) -> bool:
@@ -50,6 +58,8 @@ class Market:
         self.margins: dict[str, Event] = {}
         self.aliases: dict[str, Event] = {}
         self.designations: dict[str, Event] = {}
+        self.pins: dict[str, Pin] = {}
+        self.overruled: dict[str, Overruled] = {}
         self.heartbeats: dict[str, Event] = {}
         self._listings: dict[str, Event] = {}
         self._settlements: dict[str, tuple[Event, ...]] = {}  # a series' last few, oldest first
@@ -69,11 +79,15 @@ class Market:
         self.latest = max(self.latest, when(event))
         kind, name = _shared(event.kind), intern(event.instrument)
         event = replace(event, kind=kind, instrument=name, value=_shared(event.value), time=_shared(event.time))
+        if kind == EventKind.FINAL and event.arrived:
+            return self._replace_final(event)
         is_index = kind == EventKind.REFERENCE and " " not in name
         if is_index or (kind in _PER_DAY and not is_series(name)):
             return _keep_newer(self._daily.setdefault((kind, name), {}), chicago_date(when(event)), event)
         if kind in self._current:
             return _keep_newer(self._current[kind], name, event)
+        if is_spread(name):  # its listing gives it an alias, and lists no series
+            return _keep_newer(self.aliases, event.value, event)
         self._series[contract_of(name)].add(name)
         return self._settle(event) if kind == EventKind.SETTLE else self._list(event)
 
@@ -85,6 +99,14 @@ class Market:
         reference, days = self.references.get(future), self.daily(EventKind.SETTLE, future)
         settlement = days[max(days)] if days else None
         return max(filter(None, (reference, settlement)), key=when, default=None)
+
+    def final(self, future: str) -> Event | None:
+        days = self.daily(EventKind.FINAL, future)
+        return days[max(days)] if days else None
+
+    def is_overruled(self, final: Event) -> bool:
+        """Whether this is a mistaken final settlement, delivered again after its correction."""
+        return any((each.time, each.value) == (final.time, final.value) for each in self._earlier(final.instrument))
 
     def settlements(self, series: str) -> tuple[Event, ...]:
         return self._settlements.get(series, ())
@@ -134,6 +156,22 @@ class Market:
             for key, event in list(table.items()):
                 if is_series(event.instrument) and is_past(contract_of(event.instrument)):
                     del table[key]
+        for alias, event in list(self.aliases.items()):
+            if is_spread(event.instrument) and any(is_past(leg.instrument) for leg in split_legs(event.instrument)):
+                del self.aliases[alias]
+
+    def _replace_final(self, event: Event) -> bool:
+        """A future has one final settlement, so a correction replaces it whichever day it is dated."""
+        if self.is_overruled(event):
+            return False
+        future = event.instrument
+        if (known := self.final(future)) and known.value != event.value:
+            self.overruled[future] = Overruled(future, (*self._earlier(future), known)[-_OVERRULED_KEPT:])
+        self._daily[EventKind.FINAL, future] = {chicago_date(when(event)): event}
+        return True
+
+    def _earlier(self, future: str) -> tuple[Event, ...]:
+        return self.overruled[future].finals if future in self.overruled else ()
 
     def _settle(self, event: Event) -> bool:
         days = {chicago_date(when(known)): known for known in self.settlements(event.instrument)}

@@ -2,18 +2,46 @@
 
 from collections import Counter
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date, datetime, time
 from typing import TypeVar
 
 from msgspec.structs import replace
 
-from tickgate.rules.model.commands import Event, Fill, KillSwitch, Position, Scope
+from tickgate.rules.model.commands import (
+    BooksComplete,
+    ClearBreak,
+    Event,
+    Fill,
+    KillSwitch,
+    NoticeKind,
+    Position,
+    Scope,
+)
 from tickgate.rules.model.instruments import contract_of, is_series, month_of
-from tickgate.rules.model.orders import SIGN
-from tickgate.rules.model.times import LONG_AGO
+from tickgate.rules.model.times import LONG_AGO, chicago
+from tickgate.rules.state.fills import Fills, Recall, Trades
 from tickgate.rules.state.market import Market
-from tickgate.rules.state.positions import OnMove, Positions
-from tickgate.rules.state.records import Answer, Change, Closed, FillSeen, Holding, NoticeKey, Record, Totals
+from tickgate.rules.state.positions import SNAPSHOT_AGE, OnMove, Positions
+from tickgate.rules.state.records import (
+    Answer,
+    Booking,
+    Break,
+    Change,
+    Closed,
+    FillSeen,
+    Holding,
+    Move,
+    NoticeKey,
+    Overruled,
+    Pin,
+    Processed,
+    Record,
+    Snapshot,
+    Statement,
+    Totals,
+    Traded,
+    Trail,
+)
 
 K = TypeVar("K")
 
@@ -33,19 +61,30 @@ def _add(counts: Counter[K], key: K, change: int) -> None:
 
 
 class State:
-    def __init__(self) -> None:
+    def __init__(self, recall: Recall | None = None) -> None:
         self.market = Market()
         self.positions = Positions()
         self.kills: dict[tuple[Scope, str], KillSwitch] = {}
-        self.fills: dict[tuple[str, str], FillSeen] = {}
+        self.fills = Fills(recall)
+        self.trades = Trades()
         self.answers: dict[NoticeKey, Answer] = {}
         # Notices that wait to be carried out, by contract and series, in order of arrival.
         self.standing: dict[str, dict[str, dict[NoticeKey, Answer]]] = {}
         # Totals of those, so that a notice or a fill costs the same however many notices stand.
         self._under_notice: Counter[tuple[str, str]] = Counter()
+        self._abandoned: Counter[tuple[str, str]] = Counter()
         self._notices_due: Counter[tuple[str, date]] = Counter()
+        self.processed: dict[str, list[Processed]] = {}  # by series
+        self.breaks: dict[int, Break] = {}
+        self.last_break = 0
+        self.complete_through: date | None = None
         self.outcomes = 0
         self.time = LONG_AGO
+
+    @property
+    def complete_until(self) -> datetime:
+        """The end of the last day whose books the back office has declared complete."""
+        return chicago(self.complete_through, time.max) if self.complete_through else LONG_AGO
 
     def apply(
         self,
@@ -57,10 +96,11 @@ class State:
         apply_event = apply_event or self.market.apply
         self.positions.on_move = on_move
         if change.time > self.time:
-            new_month = (change.time.year, change.time.month) != (self.time.year, self.time.month)
-            self.time = change.time
-            if new_month:
-                self._forget()
+            before, self.time = self.time, change.time
+            if self.time.date() != before.date():
+                self._forget_moves()
+            if (self.time.year, self.time.month) != (before.year, before.month):
+                self._forget_contracts()
         superseded = [
             record
             for record in change.records
@@ -68,21 +108,30 @@ class State:
         ]
         for outcome in change.outcomes:
             self.outcomes = outcome.number
+            move = self.positions.deliver if outcome.series in self.processed else self.positions.move_blindly
             if outcome.position_change:
-                self.positions.move(outcome.account, outcome.series, outcome.position_change, outcome.time)
+                move(outcome.account, outcome.series, outcome.position_change, outcome.time)
             if outcome.future_quantity and outcome.account:
-                self.positions.move(outcome.account, outcome.future, outcome.future_quantity, outcome.time)
+                move(outcome.account, outcome.future, outcome.future_quantity, outcome.time)
+        for contract in self.positions.newly_closed():
+            self.market.pins.pop(contract, None)
         return superseded
 
     def snapshot(self) -> list[Record]:
         """Records that rebuild this state. They are immutable, so they can be written out at leisure."""
         return [
             *self.market.facts(),
-            *self.positions,
+            *self.market.overruled.values(),
+            *self.market.pins.values(),
+            *self.positions.records(),
+            *self.trades,
             *self.kills.values(),
-            *self.fills.values(),
+            *self.fills,
             *self.answers.values(),
-            Totals(self.outcomes, self.time, self.market.latest),
+            *(each for days in self.processed.values() for each in days),
+            *self.breaks.values(),
+            *([BooksComplete(self.complete_through)] if self.complete_through else []),
+            Totals(self.outcomes, self.time, self.market.latest, self.last_break),
         ]
 
     def standing_in(self, series: str) -> dict[NoticeKey, Answer]:
@@ -92,23 +141,48 @@ class State:
         """The contracts that an account's standing notices speak for."""
         return self._under_notice[account, series]
 
+    def abandoned(self, account: str, series: str) -> int:
+        return self._abandoned[account, series]
+
+    def traded_after(self, series: str, day: date, account: str | None = None) -> Counter[str]:
+        """What each account's fills of later trade dates added, which that day's exercise and draw leave out.
+
+        Once a later day has been processed, its outcomes have used those fills up, and nothing is left out.
+        """
+        if any(each.day > day or each.is_expiry for each in self.processed.get(series, ())):
+            return Counter()
+        return self.trades.after(series, day, account)
+
     def notice_days(self, contract: str) -> list[date]:
         """The days whose processing has an exercise or assign notice to carry out."""
         return [day for name, day in self._notices_due if name == contract]
 
     def _apply(self, record: Record) -> bool:
         match record:
-            case Position():
-                return self.positions.count(
-                    record.account, record.instrument, record.quantity, record.time or self.time
-                )
-            case Fill():
-                change = SIGN[record.side] * record.quantity
-                return self.positions.trade(record.account, record.instrument, change, record.time or self.time)
-            case Holding():
+            case Move():
+                self.positions.trade(record)
+                self.trades.add(Traded(record.account, record.instrument, record.change, record.traded, record.day))
+            case Booking() | FillSeen():
+                self.fills.put(record)
+            case Holding() | Trail() | Snapshot() | Statement():
                 self.positions.put(record)
-            case FillSeen():
-                self.fills[record.account, record.id] = record
+            case Traded():
+                self.trades.add(record)
+            case Position() | Fill():
+                return self.positions.replay_format_1(record, record.time or self.time)
+            case Pin():
+                self.market.pins[record.contract] = record
+            case Overruled():
+                self.market.overruled[record.future] = record
+            case Processed():
+                self.processed.setdefault(record.series, []).append(record)
+            case Break():
+                self.breaks[record.number] = record
+                self.last_break = record.number
+            case ClearBreak():
+                self.breaks.pop(record.number, None)
+            case BooksComplete():
+                self.complete_through = record.day
             case KillSwitch(engaged=True):
                 self.kills[record.scope, record.name] = record
             case KillSwitch():
@@ -117,36 +191,43 @@ class State:
                 self._answer(record)
             case Closed():
                 for key in record.notices:
-                    self._close(key)
+                    self._answer(replace(self.answers[key], standing=False))
             case Totals():
                 self.outcomes, self.time, self.market.latest = record.outcomes, record.time, record.latest_event
+                self.last_break = record.breaks
         return True
 
     def _answer(self, answer: Answer) -> None:
+        known, series = self.answers.get(answer.key), answer.notice.series
         self.answers[answer.key] = answer
+        if known and known.standing:
+            self._tally(known, -1)
         if answer.standing:
-            series = answer.notice.series
             self.standing.setdefault(contract_of(series), {}).setdefault(series, {})[answer.key] = answer
             self._tally(answer, +1)
-
-    def _close(self, key: NoticeKey) -> None:
-        answer = self.answers[key] = replace(self.answers[key], standing=False)
-        series = answer.notice.series
-        by_series = self.standing[contract_of(series)]
-        del by_series[series][key]
-        if not by_series[series]:
-            del by_series[series]
-        if not by_series:
-            del self.standing[contract_of(series)]
-        self._tally(answer, -1)
+        elif known and known.standing:
+            by_series = self.standing[contract_of(series)]
+            del by_series[series][answer.key]
+            if not by_series[series]:
+                del by_series[series]
+            if not by_series:
+                del self.standing[contract_of(series)]
 
     def _tally(self, answer: Answer, sign: int) -> None:
         notice = answer.notice
-        _add(self._under_notice, (notice.account, notice.series), sign * notice.quantity)
-        if answer.is_for(answer.day):
+        _add(self._under_notice, (notice.account, notice.series), sign * answer.quantity)
+        if notice.kind is NoticeKind.ABANDON:
+            _add(self._abandoned, (notice.account, notice.series), sign * answer.quantity)
+        else:
             _add(self._notices_due, (contract_of(notice.series), answer.day), sign)
 
-    def _forget(self) -> None:
+    def _forget_moves(self) -> None:
+        """Once a day. A held day's processing still needs to know which fills came after it."""
+        oldest = self.time - SNAPSHOT_AGE
+        self.positions.forget_moves(oldest)
+        self.trades.forget(oldest.date(), keep={name for names in self.standing.values() for name in names})
+
+    def _forget_contracts(self) -> None:
         """Once a month, so that memory follows the live contracts and not the server's age."""
         oldest = horizon(self.time)
 
@@ -156,4 +237,5 @@ class State:
 
         self.market.forget(is_past)
         self.positions.forget(is_past)
-        self.fills = {key: fill for key, fill in self.fills.items() if not is_past(fill.instrument)}
+        self.fills.forget(is_past)
+        self.processed = {series: days for series, days in self.processed.items() if not is_past(series)}

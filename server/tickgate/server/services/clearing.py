@@ -1,11 +1,33 @@
 """The Clearing service."""
 
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Collection, Sequence
+from datetime import date
 from functools import partial
+from itertools import chain
+from typing import TypeVar
 
 import grpc
+from google.protobuf.message import Message
+from msgspec import Struct
 
-from tickgate.rules import Draw, Fill, Ground, InputError, Notice, NoticeKind, OutcomeKind, Position
+from tickgate.rules import (
+    BooksComplete,
+    Bust,
+    ClearBreak,
+    Draw,
+    Fill,
+    FillCorrection,
+    Ground,
+    InputError,
+    Notice,
+    NoticeKind,
+    OutcomeKind,
+    Position,
+    Status,
+    WholeBook,
+)
+from tickgate.rules.exercise.notices import standing_notices
+from tickgate.rules.exercise.preview import expiring_on
 from tickgate.rules.model.errors import quoted
 from tickgate.rules.model.instruments import product_of
 from tickgate.server.journal.interface import JournalReader
@@ -16,6 +38,26 @@ from tickgate.server.transport.access import Identity, Refusal
 from tickgate.server.transport.calls import require_batch
 from tickgate.v1 import clearing_pb2 as pb
 from tickgate.wire.messages import from_message, to_message
+
+_Owned = TypeVar("_Owned", Position, WholeBook, Fill, Bust, FillCorrection)
+
+
+class _Day(Struct):
+    """The `day` of a request."""
+
+    day: date | None = None
+
+
+def _owned(messages: Sequence[Message], kind: type[_Owned], identity: Identity) -> list[_Owned]:
+    commands = [from_message(each, kind) for each in messages]
+    for command in commands:
+        identity.require_account(command.account)
+    return commands
+
+
+def _batch(messages: Sequence[Message], kind: type[_Owned], what: str, identity: Identity) -> list[_Owned]:
+    require_batch(messages, what)
+    return _owned(messages, kind, identity)
 
 
 class _Filter:
@@ -32,8 +74,11 @@ class _Filter:
         )
 
 
-def _outcome_page(wanted: _Filter, after: int, through: int, journal: JournalReader) -> pb.SubscribeOutcomesResponse:
-    passed = (each for each in journal.outcomes(after, through) if wanted.passes(each.account, each.series))
+def _outcome_page(
+    wanted: _Filter, day: date | None, after: int, through: int, journal: JournalReader
+) -> pb.SubscribeOutcomesResponse:
+    found = journal.outcomes(after, through)
+    passed = (each for each in found if wanted.passes(each.account, each.series) and day in (None, each.day))
     return pb.SubscribeOutcomesResponse(outcomes=[to_message(each, pb.Outcome) for each in passed], through=through)
 
 
@@ -53,18 +98,48 @@ class ClearingService:
         self._counters = counters
 
     async def set_positions(self, request: pb.SetPositionsRequest, identity: Identity) -> pb.SetPositionsResponse:
-        require_batch(request.positions, "positions")
-        positions = [from_message(each, Position) for each in request.positions]
-        for position in positions:
-            identity.require_account(position.account)
+        positions = _batch(request.positions, Position, "positions", identity)
         return pb.SetPositionsResponse(**await submit(self._ledger, positions, identity, request.validate_only))
 
+    async def set_whole_books(self, request: pb.SetWholeBooksRequest, identity: Identity) -> pb.SetWholeBooksResponse:
+        books = _batch(request.books, WholeBook, "books", identity)
+        return pb.SetWholeBooksResponse(**await submit(self._ledger, books, identity, request.validate_only))
+
     async def record_fills(self, request: pb.RecordFillsRequest, identity: Identity) -> pb.RecordFillsResponse:
-        require_batch(request.fills, "fills")
-        fills = [from_message(each, Fill) for each in request.fills]
-        for fill in fills:
-            identity.require_account(fill.account)
+        fills = _batch(request.fills, Fill, "fills", identity)
         return pb.RecordFillsResponse(**await submit(self._ledger, fills, identity, request.validate_only))
+
+    async def bust_fills(self, request: pb.BustFillsRequest, identity: Identity) -> pb.BustFillsResponse:
+        busts = _batch(request.busts, Bust, "busts", identity)
+        return pb.BustFillsResponse(**await submit(self._ledger, busts, identity, request.validate_only))
+
+    async def correct_fills(self, request: pb.CorrectFillsRequest, identity: Identity) -> pb.CorrectFillsResponse:
+        corrections = _batch(request.corrections, FillCorrection, "corrections", identity)
+        return pb.CorrectFillsResponse(**await submit(self._ledger, corrections, identity, request.validate_only))
+
+    async def reconcile(self, request: pb.ReconcileRequest, identity: Identity) -> pb.ReconcileResponse:
+        require_batch([*request.positions, *request.books], "positions and books")
+        commands: list[Position | WholeBook] = [
+            *_owned(request.positions, Position, identity),
+            *_owned(request.books, WholeBook, identity),
+        ]
+        await self._ledger.confirm()
+        draft = self._ledger.core.draft(commands, self._ledger.now(), self._ledger.hold_from)
+        for number, receipt in enumerate(draft.receipts(), 1):
+            if receipt.status is Status.INVALID:
+                raise InputError(f"item {number}: {receipt.detail}")
+        differences = [to_message(each, pb.Difference) for each in draft.differences]
+        return pb.ReconcileResponse(differences=differences, stamp=stamp_of(self._ledger))
+
+    async def complete_books(self, request: pb.CompleteBooksRequest, identity: Identity) -> pb.CompleteBooksResponse:
+        identity.require_all_accounts()
+        complete = from_message(request, BooksComplete)
+        return pb.CompleteBooksResponse(**await submit_one(self._ledger, complete, identity, request.validate_only))
+
+    async def clear_break(self, request: pb.ClearBreakRequest, identity: Identity) -> pb.ClearBreakResponse:
+        identity.require_all_accounts()
+        clear = from_message(request, ClearBreak)
+        return pb.ClearBreakResponse(**await submit_one(self._ledger, clear, identity, request.validate_only))
 
     async def submit_notice(self, request: pb.SubmitNoticeRequest, identity: Identity) -> pb.SubmitNoticeResponse:
         notice = from_message(request.notice, Notice)
@@ -94,24 +169,35 @@ class ClearingService:
             positions = (Position(each.account, each.instrument, each.quantity, each.changed) for each in held)
             yield pb.ListPositionsResponse(positions=[to_message(each, pb.Position) for each in positions], stamp=stamp)
 
+    async def list_notices(
+        self, request: pb.ListNoticesRequest, identity: Identity
+    ) -> AsyncIterator[pb.ListNoticesResponse]:
+        wanted = _Filter(identity.visible(request.accounts), request.products, self._ledger.core.rulebook.products)
+        await self._ledger.confirm()
+        core = self._ledger.core
+        stamp, notices = stamp_of(self._ledger), list(standing_notices(core.facts.catalogue, core.state))
+        async for page in pages(notices):
+            passed = (each for each in page if wanted.passes(each.account, each.series))
+            yield pb.ListNoticesResponse(notices=[to_message(each, pb.StandingNotice) for each in passed], stamp=stamp)
+
     async def subscribe_outcomes(
         self, request: pb.SubscribeOutcomesRequest, identity: Identity
     ) -> AsyncIterator[pb.SubscribeOutcomesResponse]:
         """Each subscriber reads the journal at its own pace, so none has a queue and none can slow another."""
-        ledger, state, subscribers = self._ledger, self._ledger.core.state, self._counters.subscribers
+        ledger, subscribers, day = self._ledger, self._counters.subscribers, from_message(request, _Day).day
         wanted = _Filter(identity.visible(request.accounts), request.products, ledger.core.rulebook.products)
         await ledger.confirm()  # a subscriber may come from a replica that is a little ahead
-        after, last, subscriber = request.after, state.outcomes, object()
+        after, last, subscriber = request.after, ledger.core.state.outcomes, object()
         if after > last:
             raise Refusal(grpc.StatusCode.OUT_OF_RANGE, f"this journal's last outcome is {last}, before {after}")
         try:
             subscribers[subscriber] = after
             yield pb.SubscribeOutcomesResponse(through=after)
             while after < last or not request.stop_at_end:
-                while after == state.outcomes:
+                while after == ledger.core.state.outcomes:
                     await ledger.wait_for(ledger.outcomes_added)
-                through = min(after + PAGE, state.outcomes)
-                yield await ledger.journal.read(partial(_outcome_page, wanted, after, through))
+                through = min(after + PAGE, ledger.core.state.outcomes)
+                yield await ledger.journal.read(partial(_outcome_page, wanted, day, after, through))
                 subscribers[subscriber] = after = through
         finally:
             del subscribers[subscriber]
@@ -121,8 +207,13 @@ class ClearingService:
     ) -> AsyncIterator[pb.PreviewExpiryResponse]:
         wanted = _Filter(identity.visible(request.accounts), (), ())
         await self._ledger.confirm()
-        rows = self._ledger.core.preview(request.contract, request.price, request.near_ticks, self._ledger.now())
-        async for page in pages(rows):
+        core, now, contracts = self._ledger.core, self._ledger.now(), [request.contract]
+        if day := from_message(request, _Day).day:
+            if request.contract or request.price:
+                raise InputError("day: it takes in several futures, so it goes with no contract and no price")
+            contracts = expiring_on(core.facts.catalogue, core.state, day)
+        previews = [core.preview(contract, request.price, request.near_ticks, now) for contract in contracts]
+        async for page in pages(chain.from_iterable(previews)):
             passed = (row for row in page if wanted.passes(row.account, row.series))
             yield pb.PreviewExpiryResponse(rows=[to_message(row, pb.PreviewRow) for row in passed])
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import grpc
 
-from tickgate.rules import Event, Scope
+from tickgate.rules import Event
 from tickgate.server.journal.entries import Entry
 from tickgate.server.journal.interface import JournalReader
 from tickgate.server.ledger.ledger import Ledger
@@ -78,8 +78,7 @@ class MarketService:
                     yield pb.WatchStateResponse(events=[to_message(each, pb.Event) for each in events], sequence=after)
 
     async def get_status(self, request: pb.GetStatusRequest, identity: Identity) -> pb.GetStatusResponse:
-        status = self._condition.status(lambda switch: switch.scope != Scope.ACCOUNT or identity.may_use(switch.name))
-        return to_message(status, pb.GetStatusResponse)
+        return to_message(self._condition.status(identity), pb.GetStatusResponse)
 
     async def _publish(self, events: Sequence[pb.Event], identity: Identity, validate_only: bool) -> Receipts:
         require_batch(events, "events")
