@@ -61,10 +61,12 @@ class Link:
 
     def __init__(self, address: str, credentials: grpc.ChannelCredentials | None) -> None:
         self.address = address
+        # With https_proxy set, gRPC would send even a loopback call there, and its token in clear.
+        options = (*_OPTIONS, ("grpc.enable_http_proxy", int(not is_loopback(address))))
         if credentials is None:
-            self.channel = grpc.aio.insecure_channel(address, _OPTIONS)
+            self.channel = grpc.aio.insecure_channel(address, options)
         else:
-            self.channel = grpc.aio.secure_channel(address, credentials, _OPTIONS)
+            self.channel = grpc.aio.secure_channel(address, credentials, options)
         self.orders = orders_pb2_grpc.OrdersServiceStub(self.channel)
         self.market = market_pb2_grpc.MarketServiceStub(self.channel)
         self.clearing = clearing_pb2_grpc.ClearingServiceStub(self.channel)

@@ -57,6 +57,11 @@ class AdminServiceStub(object):
                 request_serializer=tickgate_dot_v1_dot_admin__pb2.BackupRequest.SerializeToString,
                 response_deserializer=tickgate_dot_v1_dot_admin__pb2.BackupResponse.FromString,
                 _registered_method=True)
+        self.AcceptClock = channel.unary_unary(
+                '/tickgate.v1.AdminService/AcceptClock',
+                request_serializer=tickgate_dot_v1_dot_admin__pb2.AcceptClockRequest.SerializeToString,
+                response_deserializer=tickgate_dot_v1_dot_admin__pb2.AcceptClockResponse.FromString,
+                _registered_method=True)
 
 
 class AdminServiceServicer(object):
@@ -73,7 +78,8 @@ class AdminServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def ReloadRulebook(self, request, context):
-        """Reads the overlays again. A bad one is FAILED_PRECONDITION, and the last good rulebook stays.
+        """Reads the overlays, the access file and the certificates again. A bad one is FAILED_PRECONDITION, and the last
+        good one stays.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -87,7 +93,14 @@ class AdminServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Backup(self, request, context):
-        """Sends a consistent copy of the journal.
+        """Sends a consistent copy of the journal, with the overlays and the edition in force.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AcceptClock(self, request, context):
+        """Trusts the server's clock as it is now, after a step. A journal that is ahead of it is brought back.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -115,6 +128,11 @@ def add_AdminServiceServicer_to_server(servicer, server):
                     servicer.Backup,
                     request_deserializer=tickgate_dot_v1_dot_admin__pb2.BackupRequest.FromString,
                     response_serializer=tickgate_dot_v1_dot_admin__pb2.BackupResponse.SerializeToString,
+            ),
+            'AcceptClock': grpc.unary_unary_rpc_method_handler(
+                    servicer.AcceptClock,
+                    request_deserializer=tickgate_dot_v1_dot_admin__pb2.AcceptClockRequest.FromString,
+                    response_serializer=tickgate_dot_v1_dot_admin__pb2.AcceptClockResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -228,6 +246,33 @@ class AdminService(object):
             '/tickgate.v1.AdminService/Backup',
             tickgate_dot_v1_dot_admin__pb2.BackupRequest.SerializeToString,
             tickgate_dot_v1_dot_admin__pb2.BackupResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AcceptClock(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tickgate.v1.AdminService/AcceptClock',
+            tickgate_dot_v1_dot_admin__pb2.AcceptClockRequest.SerializeToString,
+            tickgate_dot_v1_dot_admin__pb2.AcceptClockResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -39,11 +39,15 @@ class AdminServiceStub:
     SetKillSwitch: _grpc.UnaryUnaryMultiCallable[_admin_pb2.SetKillSwitchRequest, _admin_pb2.SetKillSwitchResponse]
     """Turns a kill switch on or off. Replies once that is journalled and in force."""
     ReloadRulebook: _grpc.UnaryUnaryMultiCallable[_admin_pb2.ReloadRulebookRequest, _admin_pb2.ReloadRulebookResponse]
-    """Reads the overlays again. A bad one is FAILED_PRECONDITION, and the last good rulebook stays."""
+    """Reads the overlays, the access file and the certificates again. A bad one is FAILED_PRECONDITION, and the last
+    good one stays.
+    """
     SearchDecisions: _grpc.UnaryStreamMultiCallable[_admin_pb2.SearchDecisionsRequest, _admin_pb2.SearchDecisionsResponse]
     """Searches this server's decision log, oldest first."""
     Backup: _grpc.UnaryStreamMultiCallable[_admin_pb2.BackupRequest, _admin_pb2.BackupResponse]
-    """Sends a consistent copy of the journal."""
+    """Sends a consistent copy of the journal, with the overlays and the edition in force."""
+    AcceptClock: _grpc.UnaryUnaryMultiCallable[_admin_pb2.AcceptClockRequest, _admin_pb2.AcceptClockResponse]
+    """Trusts the server's clock as it is now, after a step. A journal that is ahead of it is brought back."""
 
 @_typing.type_check_only
 class AdminServiceAsyncStub(AdminServiceStub):
@@ -56,11 +60,15 @@ class AdminServiceAsyncStub(AdminServiceStub):
     SetKillSwitch: _aio.UnaryUnaryMultiCallable[_admin_pb2.SetKillSwitchRequest, _admin_pb2.SetKillSwitchResponse]  # type: ignore[assignment]
     """Turns a kill switch on or off. Replies once that is journalled and in force."""
     ReloadRulebook: _aio.UnaryUnaryMultiCallable[_admin_pb2.ReloadRulebookRequest, _admin_pb2.ReloadRulebookResponse]  # type: ignore[assignment]
-    """Reads the overlays again. A bad one is FAILED_PRECONDITION, and the last good rulebook stays."""
+    """Reads the overlays, the access file and the certificates again. A bad one is FAILED_PRECONDITION, and the last
+    good one stays.
+    """
     SearchDecisions: _aio.UnaryStreamMultiCallable[_admin_pb2.SearchDecisionsRequest, _admin_pb2.SearchDecisionsResponse]  # type: ignore[assignment]
     """Searches this server's decision log, oldest first."""
     Backup: _aio.UnaryStreamMultiCallable[_admin_pb2.BackupRequest, _admin_pb2.BackupResponse]  # type: ignore[assignment]
-    """Sends a consistent copy of the journal."""
+    """Sends a consistent copy of the journal, with the overlays and the edition in force."""
+    AcceptClock: _aio.UnaryUnaryMultiCallable[_admin_pb2.AcceptClockRequest, _admin_pb2.AcceptClockResponse]  # type: ignore[assignment]
+    """Trusts the server's clock as it is now, after a step. A journal that is ahead of it is brought back."""
 
 class AdminServiceServicer(metaclass=_abc_1.ABCMeta):
     """An operator's calls. Needs the role "admin".
@@ -82,7 +90,9 @@ class AdminServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _admin_pb2.ReloadRulebookRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_admin_pb2.ReloadRulebookResponse, _abc.Awaitable[_admin_pb2.ReloadRulebookResponse]]:
-        """Reads the overlays again. A bad one is FAILED_PRECONDITION, and the last good rulebook stays."""
+        """Reads the overlays, the access file and the certificates again. A bad one is FAILED_PRECONDITION, and the last
+        good one stays.
+        """
 
     @_abc_1.abstractmethod
     def SearchDecisions(
@@ -98,6 +108,14 @@ class AdminServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _admin_pb2.BackupRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_admin_pb2.BackupResponse], _abc.AsyncIterator[_admin_pb2.BackupResponse]]:
-        """Sends a consistent copy of the journal."""
+        """Sends a consistent copy of the journal, with the overlays and the edition in force."""
+
+    @_abc_1.abstractmethod
+    def AcceptClock(
+        self,
+        request: _admin_pb2.AcceptClockRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.AcceptClockResponse, _abc.Awaitable[_admin_pb2.AcceptClockResponse]]:
+        """Trusts the server's clock as it is now, after a step. A journal that is ahead of it is brought back."""
 
 def add_AdminServiceServicer_to_server(servicer: AdminServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

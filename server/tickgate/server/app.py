@@ -2,8 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from datetime import timedelta
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import grpc
 from grpc_health.v1 import health as grpc_health
@@ -11,23 +10,16 @@ from grpc_reflection.v1alpha import reflection_pb2
 from msgspec import Struct
 from prometheus_client import start_http_server
 
-from tickgate.rules import InputError, Rulebook, load_rulebook
-from tickgate.rules.core import Core
-from tickgate.rules.model.times import NEVER
+from tickgate.rules import InputError, Rulebook
 from tickgate.server.decisions.log import DecisionLog
-from tickgate.server.journal.entries import JournalError
-from tickgate.server.journal.interface import Journal
-from tickgate.server.journal.nats.shared import SharedJournal
-from tickgate.server.journal.sqlite.local import LocalJournal
+from tickgate.server.ledger import upkeep
 from tickgate.server.ledger.ledger import Ledger
-from tickgate.server.ledger.reloading import Reloader
-from tickgate.server.ledger.snapshots import Snapshots
 from tickgate.server.monitoring.condition import Condition
 from tickgate.server.monitoring.health import Health
 from tickgate.server.monitoring.metrics import Metrics
-from tickgate.server.runtime import directory
+from tickgate.server.opening import open_ledger
 from tickgate.server.runtime.chores import repeated, start_chore
-from tickgate.server.runtime.clock import Clock, ReplayClock, SimulatedClock
+from tickgate.server.runtime.clock import Clock, SimulatedClock
 from tickgate.server.runtime.config import Config
 from tickgate.server.runtime.counters import Counters
 from tickgate.server.services import reflection
@@ -39,6 +31,7 @@ from tickgate.server.transport import listening
 from tickgate.server.transport.access import Callers
 from tickgate.server.transport.calls import Calls
 from tickgate.server.transport.pacing import Lanes
+from tickgate.server.transport.tls import Certificates
 from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
 from tickgate.wire.addresses import split_address, with_port
 
@@ -69,71 +62,44 @@ async def running(
     A caller that has loaded the configured rulebook already may pass it.
     """
     clock = clock or (SimulatedClock(config.clock, config.clock_speed) if config.clock else Clock())
-    callers = Callers.load(config.access) if config.access else None
-    credentials = listening.tls_credentials(config)
-    rulebook = rulebook or load_rulebook(*config.overlay)
     counters, broken = Counters(), asyncio.Event()
+    callers = Callers.load(config.access) if config.access else None
+    calls = Calls(callers, Lanes(config.messages_per_second, counters), counters)
+    certificates = None
+    if config.tls_cert and config.tls_key:
+        certificates = Certificates(config.tls_cert, config.tls_key, config.client_ca)
     async with AsyncExitStack() as stack:  # taken apart from the bottom up
-        ledger, snapshots = await _open_ledger(stack, config, rulebook, clock, counters, broken, durable)
-        decisions = None if config.decision_log == "off" else DecisionLog(config, counters)
+        ledger, snapshots, reloader = await open_ledger(stack, config, rulebook, clock, counters, broken, durable)
+        if access := config.access:
+            reloader.also.append(lambda: calls.admit_only(Callers.load(access)))
+        if certificates:
+            reloader.also.append(certificates.reload)
+        decisions = None if config.decision_log == "off" else DecisionLog(config, counters, ledger.clock_fault)
         if decisions is not None:
             stack.push_async_callback(decisions.close)
             await decisions.flush()
             if decisions.fault():
                 raise InputError(f"{decisions.directory}: {decisions.fault()}")
-        condition = Condition(ledger, decisions, Reloader(config.overlay, ledger, counters))
+        condition = Condition(ledger, decisions, reloader)
         health = Health(condition, [service.full_name for service in SERVICES])
         await health.update()
 
-        chores = [repeated(health.update), repeated(snapshots.save_if_due)]
-        chores += [repeated(ledger.follow, pause=0), repeated(ledger.release_waiters)] if config.journal else []
+        chores = [repeated(health.update), *upkeep.chores(ledger, snapshots, shared=bool(config.journal))]
         chores += [decisions.run] if decisions else []
-        chores += [] if isinstance(clock, ReplayClock) else [repeated(ledger.catch_up)]
         for chore in chores:
             start_chore(stack, chore, broken)
 
-        metrics_address = config.metrics and _serve_metrics(stack, config.metrics, Metrics(condition, counters))
+        metrics = Metrics(condition, counters, config, certificates)
+        metrics_address = config.metrics and _serve_metrics(stack, config.metrics, metrics)
         health_address = config.health and await _serve_health(stack, config.health, health)
         server = listening.new_server()
-        server.add_generic_rpc_handlers(
-            _handlers(Calls(callers, Lanes(config.messages_per_second, counters), counters), condition, counters)
-        )
+        server.add_generic_rpc_handlers(_handlers(calls, condition, counters))
         health.add_to(server)
-        address = listening.bind(server, config.listen, credentials)
+        address = listening.bind(server, config.listen, certificates.credentials if certificates else None)
         await server.start()
         stack.push_async_callback(server.stop, config.shutdown_grace)
         stack.push_async_callback(health.stop)
         yield Server(address, metrics_address, health_address, ledger, condition, health, broken)
-
-
-async def _open_ledger(
-    stack: AsyncExitStack,
-    config: Config,
-    rulebook: Rulebook,
-    clock: Clock,
-    counters: Counters,
-    broken: asyncio.Event,
-    durable: bool,
-) -> tuple[Ledger, Snapshots]:
-    stack.enter_context(directory.claim(config.data))
-    if config.journal:
-        journal: Journal = SharedJournal(config, clock)
-    else:
-        journal = LocalJournal(config.data, simulated=clock.simulated, sync="FULL" if durable else "OFF")
-    stack.push_async_callback(journal.close)
-    state, sequence = await journal.open()
-    clock.resume(state.time)
-    feed_timeout = None if config.feed_timeout is None else timedelta(seconds=config.feed_timeout)
-    ledger = Ledger(Core(rulebook, state, feed_timeout), sequence, journal, clock, counters)
-    ledger.hold_from = config.hold_exercise or NEVER
-    start_chore(stack, journal.run, broken)  # it outlasts the ledger, whose last commands need it
-    snapshots = Snapshots(ledger)
-    if durable:
-        stack.push_async_callback(snapshots.save_last)
-    stack.push_async_callback(ledger.settle)
-    with suppress(JournalError):  # a replica that cannot confirm starts all the same, and says that it is not serving
-        await ledger.confirm()
-    return ledger, snapshots
 
 
 def _handlers(calls: Calls, condition: Condition, counters: Counters) -> list[grpc.GenericRpcHandler]:

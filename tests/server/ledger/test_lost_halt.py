@@ -10,7 +10,7 @@ from tickgate.rules import Event
 async def test_a_heartbeat_does_not_make_good_a_lost_halt(server, client):
     def allow_writes(allowed):
         return server.ledger.journal.file.write(
-            lambda journal: journal._db.execute(f"PRAGMA query_only = {not allowed}")
+            lambda journal: journal.sql.execute(f"PRAGMA query_only = {not allowed}")
         )
 
     await allow_writes(False)

@@ -9,10 +9,11 @@ import click
 from msgspec.structs import asdict
 
 from tickgate.cli.options.common import (
+    DAY_OR_TIME,
     DIRECTORY,
-    TIME,
     Target,
     asynchronous,
+    edition_option,
     format_option,
     overlay_option,
     server_options,
@@ -33,8 +34,8 @@ from tickgate.wire.audit import decision_query, read_logged
 
 _FIELDS = ("time", "caller", *ORDER_FIELDS, *VERDICT_FIELDS, "sequence", "rulebook_version", "simulated")
 _period = together(
-    click.option("--since", type=TIME, help="From this time, included."),
-    click.option("--until", type=TIME, help="Up to this time, not included."),
+    click.option("--since", type=DAY_OR_TIME, help="From this day or time, included."),
+    click.option("--until", type=DAY_OR_TIME, help="Up to this day or time, not included."),
 )
 
 
@@ -88,10 +89,13 @@ async def _found(data: Path | None, target: Target, query: dict[str, Any]) -> As
 
 @click.command()
 @overlay_option
+@edition_option
 @setting("--data", type=DIRECTORY, default=DEFAULT_DATA, help=f"The data directory. Default: {DEFAULT_DATA}.")
 @_period
 @format_option
-def whatif(overlay: Sequence[Path], data: Path, since: datetime | None, until: datetime | None, style: str) -> None:
+def whatif(
+    overlay: Sequence[Path], edition: str, data: Path, since: datetime | None, until: datetime | None, style: str
+) -> None:
     """Replay logged orders under other overlays, and list the verdicts that would change.
 
     Give every overlay that would be in force, not only the new one. It only reads the data directory, so the
@@ -101,12 +105,14 @@ def whatif(overlay: Sequence[Path], data: Path, since: datetime | None, until: d
       tickgate whatif --overlay controls.toml --overlay tighter.toml --since 2027-01-22T08:30
     """
     _require_log(data)
-    trial, count = WhatIf(data, load_rulebook(*overlay)), 0
+    trial, count = WhatIf(data, load_rulebook(*overlay, edition=edition)), 0
     with Output(style, (*_FIELDS, "was"), ("time", "account", "id", "order", "was", "verdict", "remark")) as output:
         for logged, verdict in trial.changes(since, until):
             output.write(_row(logged, verdict, output) | {"was": logged.decision.reason or "ACCEPT"})
             count += 1
     note(f"{count:,} of {trial.orders:,} verdicts would change")
     if trial.unknown:
-        note(f"{trial.unknown:,} more were left out: the journal lacks their state, as it does after a restore")
+        note(
+            f"{trial.unknown:,} more were left out: the journal lacks their state, as after a restore or archiving"
+        )
     raise click.exceptions.Exit(REJECTED if count or trial.unknown else 0)

@@ -10,6 +10,7 @@ import click
 from tickgate.cli.options.common import DIRECTORY, FILE, TIME, Between, overlay_option, setting
 from tickgate.cli.options.settings import nats_options, read_config
 from tickgate.cli.output.failures import UNUSABLE
+from tickgate.rules.rulebook.sources import DEFAULT_EDITION, EDITIONS
 from tickgate.server import process
 from tickgate.server.runtime import logs
 from tickgate.server.runtime.config import DEFAULT_DATA, Config, LogMode
@@ -30,13 +31,33 @@ def _positive(most: float) -> Between:
 @setting("--health", metavar="HOST:PORT", help="A port for gRPC health alone, without TLS.")
 @setting("--data", type=DIRECTORY, help=f"Default: {DEFAULT_DATA}, or with --clock a temporary directory.")
 @nats_options
+@setting(
+    "--nats-store-megabytes",
+    type=click.IntRange(1),
+    metavar="MB",
+    help=f"JetStream's max_file_store, for its alert. Default: {_DEFAULT.nats_store_megabytes}.",
+)
 @overlay_option
+@setting("--edition", type=click.Choice(EDITIONS), help=f"Default: {DEFAULT_EDITION}, or a restored backup's.")
+@setting(
+    "--change-to",
+    type=click.Choice([*EDITIONS, "clearing_house", "member"]),
+    multiple=True,
+    help="Start with this edition or book mode, though the journal has another. Repeatable.",
+)
+@setting(
+    "--accept-loss",
+    type=click.IntRange(1),
+    metavar="ENTRY",
+    help="Start though the journal no longer reaches this entry.",
+)
 @setting("--clock", type=TIME, help="Run on a SIMULATED clock that starts at this time.")
 @setting("--clock-speed", type=_positive(86_400), metavar="TIMES", help="How fast that clock runs. Default: 1.")
 @setting(
     "--feed-timeout", type=_positive(86_400), metavar="SECONDS", help="Reject orders if no heartbeat is this fresh."
 )
 @setting("--hold-exercise", type=TIME, help="Hold exercise and expiry that is due after this, to restore a backup.")
+@setting("--wait-for-books", is_flag=True, help="Hold each day's processing until `tickgate complete` for it.")
 @setting("--tls-cert", type=FILE, help="The server's PEM certificate chain.")
 @setting("--tls-key", type=FILE, help="The server's PEM key.")
 @setting("--client-ca", type=FILE, help="Require a client certificate from this PEM authority.")
@@ -53,6 +74,12 @@ def _positive(most: float) -> Between:
     type=click.IntRange(1),
     metavar="MB",
     help=f"Default: {_DEFAULT.decision_log_megabytes}.",
+)
+@setting(
+    "--event-days",
+    type=_positive(36_500),
+    metavar="DAYS",
+    help="Archive older market events. Default, and least: --decision-log-days.",
 )
 @setting(
     "--messages-per-second",
@@ -73,7 +100,8 @@ def _positive(most: float) -> Between:
 def serve(log_format: str, log_level: str, **options: Any) -> None:
     """Run the server, until SIGTERM.
 
-    A flag wins over a TICKGATE_* variable, and that over the file. SIGHUP reloads the overlays.
+    A flag wins over a TICKGATE_* variable, and that over the file. SIGHUP reloads the overlays, the access
+    file and the certificates.
 
     \b
       tickgate serve

@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import sqlite3
+import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
@@ -26,10 +28,11 @@ _BEHIND = "the decision log has fallen behind"
 class DecisionLog:
     """While it cannot be written, or has fallen behind, `fault` says so and orders are rejected."""
 
-    def __init__(self, config: Config, counters: Counters) -> None:
+    def __init__(self, config: Config, counters: Counters, clock_fault: Callable[[], str]) -> None:
         self.directory = config.data / DIRECTORY
         self.queued = 0
         self._counters = counters
+        self._clock_fault = clock_fault
         self._most_unwritten = 0 if config.decision_log == "durable" else MOST_UNWRITTEN
         self._queue: list[Batch] = []
         self._waiting: dict[int, asyncio.Future[str]] = {}  # by the id of a batch whose reply has not gone out
@@ -101,9 +104,11 @@ class DecisionLog:
 
     async def _write(self, batches: list[Batch]) -> str:
         """What went wrong, if anything. A disk that hangs gives no error, so it is timed."""
+        # A clock that has run ahead would make every file seem old.
+        now = time.time() if self._store.needs_new_segment() and not self._clock_fault() else 0
         alarm = asyncio.get_running_loop().call_later(LONGEST_WRITE, self._fail, _BEHIND)
         try:
-            await asyncio.wrap_future(self._thread.submit(self._store.write, batches))
+            await asyncio.wrap_future(self._thread.submit(self._store.write, batches, now))
         except (sqlite3.Error, OSError) as error:
             self._counters.decision_log_failures += 1
             return f"the decision log cannot be written: {getattr(error, 'strerror', None) or error}"

@@ -28,11 +28,11 @@ class Store:
             return True
         return segment.size >= self._segment_bytes or time.monotonic() - segment.started > OLDEST_SEGMENT
 
-    def write(self, batches: Sequence[Batch]) -> None:
+    def write(self, batches: Sequence[Batch], now: float) -> None:
         """A file that has failed is not trusted again. Making the next one shows whether the disk has recovered."""
         if self._segment is None or self.needs_new_segment():
             self.close()
-            self._segment = self._new_segment()
+            self._segment = self._new_segment(now)
         if batches:
             before = self._segment.size
             try:
@@ -47,19 +47,19 @@ class Store:
         if segment is not None:
             segment.close()
 
-    def _new_segment(self) -> SegmentWriter:
+    def _new_segment(self, now: float) -> SegmentWriter:
         self._directory.mkdir(exist_ok=True)
         finished = segments(self._directory)
         for path in finished:
             seal(path)  # a crash leaves one open
-        self._prune(finished)
+        self._prune(finished, now)
         return SegmentWriter(self._directory, int(finished[-1].stem) + 1 if finished else 1)
 
-    def _prune(self, finished: Sequence[Path]) -> None:
+    def _prune(self, finished: Sequence[Path], now: float) -> None:
         """Delete the oldest files, while they are too old or leave no room for the next."""
         files = [(path, path.stat()) for path in finished]
         self.size = sum(stat.st_size for _, stat in files)
-        oldest = time.time() - self._longest_kept
+        oldest = now - self._longest_kept
         for path, stat in files:
             if stat.st_mtime >= oldest and self.size <= self._finished_bytes:
                 break

@@ -10,6 +10,8 @@ from tickgate.rules.admission.events import CLOCK_SKEW
 from tickgate.rules.core import Core
 from tickgate.rules.state.state import State
 from tickgate.server.decisions.segments import DIRECTORY, Batch, read, segments
+from tickgate.server.journal.entries import Archived
+from tickgate.server.journal.replay import rewound
 from tickgate.server.journal.sqlite.database import FILE_NAME, Database
 from tickgate.v1 import orders_pb2
 from tickgate.wire.messages import from_message
@@ -61,17 +63,20 @@ class WhatIf:
         """A restored journal lacks some state numbers, and then gives them again to later entries."""
         if sequence > self._sequence and sequence > journal.head().sequence:
             return False
-        self._move_to(sequence, journal)
+        try:
+            self._move_to(sequence, journal)
+        except Archived:
+            return False
         return self._core.state.time <= at + CLOCK_SKEW
 
     def _move_to(self, sequence: int, journal: Database) -> None:
         """History before the first order needs no rules, so it may hold products that this rulebook lacks."""
-        if not 0 <= self._sequence <= sequence:  # the first order, or the journal was restored from a backup
-            state = State()
-            for entry in journal.entries(0, sequence):
-                state.apply(entry.change)
-            self._core = Core(self._rulebook, state)
+        # The first order, or the journal was restored from a backup, or the way there is archived.
+        if not 0 <= self._sequence <= sequence or self._sequence < min(sequence, journal.archived()):
+            self._core = Core(self._rulebook, journal.state_at(sequence))
         elif sequence > self._sequence:
             for entry in journal.entries(self._sequence, sequence):
+                if entry.rewinds:
+                    self._core = self._core.under(self._rulebook, rewound(self._core.state, entry.time))
                 self._core.apply(entry.change)
         self._sequence = sequence

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from datetime import datetime
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 from tickgate.rules import Outcome
 from tickgate.rules.state.records import Record
 from tickgate.rules.state.state import State
-from tickgate.server.journal.entries import Entry
+from tickgate.server.journal.entries import Entry, Stop
+from tickgate.server.journal.replay import KnownFill
 
 T = TypeVar("T")
 
@@ -42,17 +44,39 @@ class Journal(Protocol):
     async def read(self, query: Callable[[JournalReader], T]) -> T:
         """Run a query off the event loop, on all the entries that are known."""
 
-    async def save_snapshot(self, sequence: int, records: Sequence[Record]) -> None: ...
+    async def last_entry(self) -> Entry | None:
+        """For a start."""
+
+    def recall(self, account: str, id: str) -> KnownFill | None:
+        """The latest word on a fill, however old."""
+
+    async def await_history(self) -> None:
+        """Wait until `recall` can answer."""
+
+    # Keeping it
+
+    async def save_snapshot(self, sequence: int, time: datetime, records: Sequence[Record]) -> None:
+        """The first of each day, by the state's `time`, is kept as a checkpoint."""
 
     @property
     def snapshot_sequence(self) -> int:
         """The last entry in the snapshot."""
 
-    def copy_to(self, path: Path) -> None:
-        """Make a backup. It blocks."""
+    @property
+    def checkpointed(self) -> datetime | None:
+        """The time of the last checkpoint."""
+
+    async def trim(self, before: datetime) -> None:
+        """Archive the market events up to the latest checkpoint that is older."""
+
+    async def whole_file(self) -> Path:
+        """A SQLite file that holds all the entries that are known, to back up."""
 
     def size(self) -> int:
-        """The bytes in the data directory."""
+        """The bytes of that file."""
+
+    def stream_size(self) -> int:
+        """The bytes of the stream, if there is one."""
 
     # Following other servers
 
@@ -87,3 +111,9 @@ class Journal(Protocol):
 
     def rulebook_conflict(self) -> str:
         """Which other server on this journal has another rulebook, if one has."""
+
+    async def tell(self, stops: Sequence[Stop]) -> None:
+        """Let the other servers hear of stops that the journal refuses, if they can be reached."""
+
+    def listen(self, listener: Callable[[Stop], None]) -> None:
+        """To what the other servers tell."""

@@ -1,15 +1,14 @@
 """Prometheus metrics. Every label comes from a closed set, and every known series exists from the start."""
 
 import asyncio
+import shutil
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
-from itertools import accumulate
-from itertools import product as each_of
 from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from tickgate.rules import Check, EventKind, InputError, Level, OutcomeKind, Reason, Scope, Status, TradingState
@@ -17,8 +16,11 @@ from tickgate.rules.model.instruments import product_of
 from tickgate.rules.model.times import chicago_date
 from tickgate.rules.model.verdicts import NEVER_SHADOWED
 from tickgate.server.monitoring.condition import RELEASE, Condition
-from tickgate.server.runtime.counters import BUCKETS, Counters, Durations, VerdictKind
+from tickgate.server.monitoring.families import family, histogram
+from tickgate.server.runtime.config import Config
+from tickgate.server.runtime.counters import Counters, VerdictKind
 from tickgate.server.transport.access import Role
+from tickgate.server.transport.tls import Certificates
 
 _NO_PRODUCT = "none"
 _REFUSALS = (
@@ -33,23 +35,12 @@ _REFUSALS = (
 )
 
 
-def _family(name: str, meaning: str, values: Mapping[Any, float] | float, **labels: Iterable[str]) -> Metric:
-    """A counter if its name ends in _total, and else a gauge, with a sample for each combination of labels."""
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    family = kind(f"tickgate_{name}", meaning, labels=list(labels))
-    for key in each_of(*labels.values()):
-        value = values.get(key if len(key) > 1 else key[0], 0) if isinstance(values, Mapping) else values
-        family.add_metric([str(label) for label in key], value)
-    return family
-
-
-def _histogram(name: str, meaning: str, durations: Durations) -> Metric:
-    buckets = zip([*map(str, BUCKETS), "+Inf"], accumulate(durations.counts), strict=True)
-    return HistogramMetricFamily(f"tickgate_{name}", meaning, list(buckets), durations.total)
-
-
 class Metrics(Collector):
-    def __init__(self, condition: Condition, counters: Counters) -> None:
+    def __init__(
+        self, condition: Condition, counters: Counters, config: Config, certificates: Certificates | None
+    ) -> None:
+        self._config = config
+        self._certificates = certificates
         self._condition = condition
         self._ledger = condition.ledger
         self._counters = counters
@@ -68,21 +59,30 @@ class Metrics(Collector):
 
     def _server(self) -> Iterator[Metric]:
         ledger, counters, services = self._ledger, self._counters, list(Role)
-        yield _family("build_info", "The release.", 1, release=[RELEASE])
-        yield _family("ready", "1 unless a fault is rejecting every order.", not self._condition.faults())
-        yield _family("clock_simulated", "1 if the clock is not the real one.", ledger.clock.simulated)
-        yield _family("clock_timestamp_seconds", "The server's clock.", ledger.clock.now().timestamp())
-        yield _family("rulebook_info", "The rulebook in force.", 1, version=[ledger.core.rulebook.version])
-        yield _family(
+        yield family("build_info", "The release.", 1, release=[RELEASE])
+        yield family("ready", "1 unless a fault is rejecting every order.", not self._condition.faults())
+        yield family("clock_simulated", "1 if the clock is not the real one.", ledger.clock.simulated)
+        yield family("clock_timestamp_seconds", "The server's clock.", ledger.clock.now().timestamp())
+        yield family(
+            "clock_trusted", "1 unless the clock has stepped, or is behind the journal.", not ledger.clock_fault()
+        )
+        expiries = (
+            {name: end.timestamp() for name, end in self._certificates.expiries.items()} if self._certificates else {}
+        )
+        meaning = "When the first certificate in a file runs out."
+        yield family("certificate_expiry_timestamp_seconds", meaning, expiries, file=expiries)
+        yield family("rulebook_info", "The rulebook in force.", 1, version=[ledger.core.rulebook.version])
+        yield family(
             "rulebook_reloads_total", "Reloads of the overlays.", counters.reloads, result=["success", "failure"]
         )
-        yield _family("rulebook_reload_failed", "1 if the last reload failed.", bool(self._condition.reloader.error))
-        yield _family("open_streams", "Streams that are open.", counters.streams, service=services)
-        yield _family("paced_messages_total", "Messages held back by pacing.", counters.paced, service=services)
-        yield _family("refused_calls_total", "Calls ended with an error.", counters.refused_calls, code=_REFUSALS)
+        yield family("rulebook_reload_failed", "1 if the last reload failed.", bool(self._condition.reloader.error))
+        yield family("open_streams", "Streams that are open.", counters.streams, service=services)
+        yield family("paced_messages_total", "Messages held back by pacing.", counters.paced, service=services)
+        yield family("refused_calls_total", "Calls ended with an error.", counters.refused_calls, code=_REFUSALS)
 
     def _orders(self) -> Iterator[Metric]:
-        products = self._ledger.core.rulebook.products
+        rulebook = self._ledger.core.rulebook
+        products = sorted({*rulebook.products, *rulebook.futures, *rulebook.settings.other_products})
         # A verdict that could not be logged is taken back, and Prometheus would read a fall as a restart.
         self._verdicts |= Counter({kind: tally.count for kind, tally in self._counters.verdicts.items()})
         verdicts, shadowed, warned = Counter[Any](), Counter[Any](), Counter[Any]()
@@ -92,14 +92,14 @@ class Metrics(Collector):
             warned.update({(product, level): count for level in levels})
         reasons, shadowable = ["ACCEPTED", *Reason], [check for check in Check if check not in NEVER_SHADOWED]
         kills = Counter(scope for scope, _ in self._ledger.core.state.kills)
-        yield _family("verdicts_total", "Orders judged.", verdicts, product=[*products, _NO_PRODUCT], reason=reasons)
+        yield family("verdicts_total", "Orders judged.", verdicts, product=[*products, _NO_PRODUCT], reason=reasons)
         meaning = "Orders that a check in shadow mode objected to."
-        yield _family("shadow_rejections_total", meaning, shadowed, product=products, check=shadowable)
+        yield family("shadow_rejections_total", meaning, shadowed, product=products, check=shadowable)
         meaning = "Accepted orders that would reach a position level."
-        yield _family("position_warnings_total", meaning, warned, product=products, level=Level)
-        yield _family("kill_switches", "Kill switches that are on.", kills, scope=Scope)
+        yield family("position_warnings_total", meaning, warned, product=products, level=Level)
+        yield family("kill_switches", "Kill switches that are on.", kills, scope=Scope)
         meaning = "Time from reading a batch of orders to having its verdicts."
-        yield _histogram("check_duration_seconds", meaning, self._counters.check_seconds)
+        yield histogram("check_duration_seconds", meaning, self._counters.check_seconds)
 
     def _market(self) -> Iterator[Metric]:
         rulebook, market = self._ledger.core.rulebook, self._ledger.core.state.market
@@ -107,10 +107,10 @@ class Metrics(Collector):
         states = Counter((product_of(event.instrument), event.value) for event in self._condition.states())
         stops = [state for state in TradingState if state is not TradingState.OPEN]
         is_open = {product: self._is_open(product) for product in products}
-        yield _family("market_open", "1 within trading hours.", is_open, product=products)
+        yield family("market_open", "1 within trading hours.", is_open, product=products)
         meaning = "Instruments that are halted, in pre-open or at a limit."
-        yield _family("restricted_instruments", meaning, states, product=codes, state=stops)
-        yield _family("known_series", "Series named in listings or settlements.", market.count_series())
+        yield family("restricted_instruments", meaning, states, product=codes, state=stops)
+        yield family("known_series", "Series named in listings or settlements.", market.count_series())
 
     def _feed(self) -> Iterator[Metric]:
         core = self._ledger.core
@@ -123,14 +123,14 @@ class Metrics(Collector):
         times = {code: time.timestamp() for code, time in settled.items()}
         overdue = {product: self._lacks_settlement(product, settled) for product in rulebook.products}
         meaning = "Events published to this server."
-        yield _family("market_events_total", meaning, self._counters.events, kind=EventKind, status=statuses)
-        yield _family("feed_heartbeat_timestamp_seconds", "The last heartbeat, or 0.", beat)
+        yield family("market_events_total", meaning, self._counters.events, kind=EventKind, status=statuses)
+        yield family("feed_heartbeat_timestamp_seconds", "The last heartbeat, or 0.", beat)
         meaning = "The longest gap allowed between heartbeats, or 0 if none is required."
-        yield _family("feed_timeout_seconds", meaning, timeout.total_seconds() if timeout else 0)
+        yield family("feed_timeout_seconds", meaning, timeout.total_seconds() if timeout else 0)
         meaning = "The last settlement of any month of a future, or 0."
-        yield _family("settlement_timestamp_seconds", meaning, times, future=rulebook.futures)
+        yield family("settlement_timestamp_seconds", meaning, times, future=rulebook.futures)
         meaning = "1 if the product's future last settled before the previous business day."
-        yield _family("settlement_overdue", meaning, overdue, product=rulebook.products)
+        yield family("settlement_overdue", meaning, overdue, product=rulebook.products)
 
     def _clearing(self) -> Iterator[Metric]:
         counters, products = self._counters, self._ledger.core.rulebook.products
@@ -138,7 +138,7 @@ class Metrics(Collector):
         held = Counter(product_of(hold.contract) for hold in holds)
         overdue = Counter(product_of(hold.contract) for hold in holds if hold.overdue)
         behind = last - min(counters.subscribers.values(), default=last)
-        yield _family(
+        yield family(
             "outcomes_total",
             "Exercises, assignments and other outcomes.",
             counters.outcomes,
@@ -146,32 +146,41 @@ class Metrics(Collector):
             kind=OutcomeKind,
         )
         meaning = "Option contracts in outcomes."
-        yield _family("outcome_contracts_total", meaning, counters.contracts, product=products, kind=OutcomeKind)
-        yield _family("exercise_holds", "Expiries and exercises that wait for a settlement.", held, product=products)
-        yield _family("exercise_holds_overdue", "Holds past the deadline for assignment.", overdue, product=products)
+        yield family("outcome_contracts_total", meaning, counters.contracts, product=products, kind=OutcomeKind)
+        yield family("exercise_holds", "Expiries and exercises that wait for a settlement.", held, product=products)
+        yield family("exercise_holds_overdue", "Holds past the deadline for assignment.", overdue, product=products)
         meaning = "Assignments made after their deadline."
-        yield _family("late_assignments_total", meaning, counters.late_assignments, product=products)
-        yield _family("subscribers", "Open subscriptions to outcomes.", len(counters.subscribers))
-        yield _family("subscriber_lag_outcomes", "Outcomes not yet sent to the slowest subscriber.", behind)
+        yield family("late_assignments_total", meaning, counters.late_assignments, product=products)
+        yield family("subscribers", "Open subscriptions to outcomes.", len(counters.subscribers))
+        yield family("subscriber_lag_outcomes", "Outcomes not yet sent to the slowest subscriber.", behind)
 
     def _storage(self) -> Iterator[Metric]:
         ledger, counters, decisions = self._ledger, self._counters, self._condition.decisions
-        yield _family("state_sequence", "The number of the last journal entry applied.", ledger.sequence)
-        yield _family("snapshot_sequence", "The last journal entry in the snapshot.", ledger.journal.snapshot_sequence)
-        yield _family("replica_lag_entries", "Entries known and not yet applied.", ledger.journal.lag(ledger.sequence))
-        yield _family("replica_current", "1 if the server is sure that it is current.", not ledger.journal.staleness())
+        yield family("state_sequence", "The number of the last journal entry applied.", ledger.sequence)
+        yield family("snapshot_sequence", "The last journal entry in the snapshot.", ledger.journal.snapshot_sequence)
+        yield family("replica_lag_entries", "Entries known and not yet applied.", ledger.journal.lag(ledger.sequence))
+        yield family("replica_current", "1 if the server is sure that it is current.", not ledger.journal.staleness())
         meaning = "1 if another replica has another rulebook."
-        yield _family("replica_rulebook_conflict", meaning, bool(ledger.journal.rulebook_conflict()))
-        yield _family("journal_healthy", "1 unless the journal is why orders are rejected.", not ledger.fault())
+        yield family("replica_rulebook_conflict", meaning, bool(ledger.journal.rulebook_conflict()))
+        yield family("journal_healthy", "1 unless the journal is why orders are rejected.", not ledger.fault())
         meaning = "Time to make one journal entry durable."
-        yield _histogram("journal_append_duration_seconds", meaning, counters.journal_seconds)
-        yield _family("journal_size_bytes", "The journal's files.", ledger.journal.size())
-        yield _family("journal_failures_total", "Entries that could not be journalled.", counters.journal_failures)
+        yield histogram("journal_append_duration_seconds", meaning, counters.journal_seconds)
+        yield family("journal_size_bytes", "The journal's files.", ledger.journal.size())
+        yield family(
+            "unwritten_stops", "Halts and kill switches that wait to be journalled.", len(ledger.stops.waiting)
+        )
+        yield family("stream_size_bytes", "The NATS stream, or 0.", ledger.journal.stream_size())
+        store = self._config.nats_store_megabytes * 10**6 if self._config.journal else 0
+        yield family("stream_capacity_bytes", "The size that JetStream's store is said to have, or 0.", store)
+        disk = shutil.disk_usage(self._config.data)
+        yield family("disk_free_bytes", "Room on the disk of the data directory.", disk.free)
+        yield family("disk_size_bytes", "The disk of the data directory.", disk.total)
+        yield family("journal_failures_total", "Entries that could not be journalled.", counters.journal_failures)
         meaning = "1 unless the decision log is why orders are rejected."
-        yield _family("decision_log_healthy", meaning, not (decisions and decisions.fault()))
-        yield _family("decision_log_size_bytes", "The decision log's files.", decisions.size if decisions else 0)
-        yield _family("decision_log_queued_bytes", "Decisions not yet on disk.", decisions.queued if decisions else 0)
-        yield _family(
+        yield family("decision_log_healthy", meaning, not (decisions and decisions.fault()))
+        yield family("decision_log_size_bytes", "The decision log's files.", decisions.size if decisions else 0)
+        yield family("decision_log_queued_bytes", "Decisions not yet on disk.", decisions.queued if decisions else 0)
+        yield family(
             "decision_log_failures_total", "Failed writes of the decision log.", counters.decision_log_failures
         )
 

@@ -1,7 +1,7 @@
 """A server's settings. Each is a flag, a TICKGATE_* variable and a key of the configuration file."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
@@ -27,6 +27,7 @@ class Config(Struct, frozen=True, kw_only=True):
     journal: str | None = None
     nats_stream: str = DEFAULT_STREAM
     nats_replicas: int = 3
+    nats_store_megabytes: int = 18_000
     nats_creds: Path | None = None
     nats_user: str | None = None
     nats_password_file: Path | None = None
@@ -34,10 +35,14 @@ class Config(Struct, frozen=True, kw_only=True):
     nats_cert: Path | None = None
     nats_key: Path | None = None
     overlay: tuple[Path, ...] = ()
+    edition: str | None = None
+    change_to: tuple[str, ...] = ()
+    accept_loss: int | None = None
     clock: datetime | None = None
     clock_speed: float = 1
     feed_timeout: float | None = None
     hold_exercise: datetime | None = None
+    wait_for_books: bool = False
     tls_cert: Path | None = None
     tls_key: Path | None = None
     client_ca: Path | None = None
@@ -46,6 +51,7 @@ class Config(Struct, frozen=True, kw_only=True):
     decision_log: LogMode = "buffered"
     decision_log_days: float = 30
     decision_log_megabytes: int = 10_000
+    event_days: float | None = None
     messages_per_second: int = 10_000
     shutdown_grace: float = 1
 
@@ -63,7 +69,16 @@ class Config(Struct, frozen=True, kw_only=True):
                 f"{self.listen} is not a loopback address, so it needs --tls-cert, --tls-key and --access "
                 "(`tickgate credentials` makes a trial set), or --insecure"
             )
+        if self.event_days is not None and self.event_days < self.decision_log_days and self.decision_log != "off":
+            raise InputError(
+                f"--event-days must be at least --decision-log-days, which is {self.decision_log_days:g}: "
+                "a logged order is replayed on the events before it"
+            )
         self._check_nats()
+
+    @property
+    def event_retention(self) -> timedelta:
+        return timedelta(days=self.event_days or self.decision_log_days)
 
     @property
     def nats_urls(self) -> list[str]:

@@ -1,22 +1,22 @@
 """The Admin service."""
 
 import asyncio
+import os
 from collections.abc import AsyncIterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import grpc
 
 from tickgate.rules import InputError, KillSwitch, Scope
 from tickgate.server.decisions.log import DecisionLog
 from tickgate.server.decisions.search import search
-from tickgate.server.journal.sqlite.database import FILE_NAME
+from tickgate.server.journal.sqlite.backup import RulebookFiles, staged_copy
 from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.ledger.reloading import Reloader
+from tickgate.server.ledger.upkeep import accept_clock
 from tickgate.server.services.commands import stamp_of, submit_one
 from tickgate.server.transport.access import Identity, Refusal
 from tickgate.v1 import admin_pb2 as pb
-from tickgate.wire.messages import from_message
+from tickgate.wire.messages import from_message, to_timestamp
 
 _CHUNK = 1024 * 1024
 
@@ -58,10 +58,16 @@ class AdminService:
 
     async def backup(self, request: pb.BackupRequest, identity: Identity) -> AsyncIterator[pb.BackupResponse]:
         identity.require_all_accounts()
-        with TemporaryDirectory(prefix="tickgate-backup-") as directory:
-            copy = Path(directory, FILE_NAME)
-            await asyncio.to_thread(self._ledger.journal.copy_to, copy)
-            size = copy.stat().st_size
-            with copy.open("rb") as file:
-                while data := await asyncio.to_thread(file.read, _CHUNK):
-                    yield pb.BackupResponse(data=data, size=size)
+        rulebook = RulebookFiles(self._ledger.core.rulebook.edition, self._reloader.contents)
+        with await asyncio.to_thread(staged_copy, await self._ledger.journal.whole_file(), rulebook) as file:
+            size = os.fstat(file.fileno()).st_size
+            while data := await asyncio.to_thread(file.read, _CHUNK):
+                yield pb.BackupResponse(data=data, size=size)
+
+    async def accept_clock(self, request: pb.AcceptClockRequest, identity: Identity) -> pb.AcceptClockResponse:
+        identity.require_all_accounts()
+        if self._ledger.clock.simulated:
+            raise Refusal(grpc.StatusCode.FAILED_PRECONDITION, "this server's clock is simulated")
+        was = await accept_clock(self._ledger, identity.name)
+        now, rewound_from = to_timestamp(self._ledger.clock.now()), to_timestamp(was) if was else None
+        return pb.AcceptClockResponse(time=now, rewound_from=rewound_from, stamp=stamp_of(self._ledger))

@@ -42,7 +42,7 @@ PERMITS = {
     **_for("tickgate.v1.ClearingService", "BustFills CorrectFills SetWholeBooks Reconcile", {Role.CLEARING}),
     **_for("tickgate.v1.ClearingService", "ListNotices CompleteBooks ClearBreak", {Role.CLEARING}),
     **_for("tickgate.v1.ClearingService", "SubmitCorrection", {Role.CLEARING, Role.ADMIN}),
-    **_for("tickgate.v1.AdminService", "SetKillSwitch ReloadRulebook SearchDecisions Backup", {Role.ADMIN}),
+    **_for("tickgate.v1.AdminService", "SetKillSwitch ReloadRulebook SearchDecisions Backup AcceptClock", {Role.ADMIN}),
     **_for("grpc.reflection.v1.ServerReflection", "ServerReflectionInfo", *_ANY_ROLE),
     **_for("grpc.reflection.v1alpha.ServerReflection", "ServerReflectionInfo", *_ANY_ROLE),
 }

@@ -9,6 +9,7 @@ import asyncio
 import logging
 import re
 from collections.abc import Awaitable, Callable, Collection, Sized
+from contextlib import suppress
 from functools import partial
 from time import monotonic, perf_counter
 from typing import Any
@@ -54,6 +55,17 @@ class Calls:
         self._lanes = lanes
         self._counters = counters
         self._quiet_until = 0.0
+        self._open: dict[asyncio.Timeout, tuple[Context, Identity]] = {}  # each stream, by what can end it
+
+    def admit_only(self, callers: Callers) -> None:
+        """Take a new access file, and end the streams of every caller whose rights it changes."""
+        self._callers = callers
+        for ending, (context, identity) in self._open.items():
+            with suppress(Refusal):
+                if self._identify(context) == identity:
+                    continue
+            if not ending.expired():
+                ending.reschedule(0)
 
     def handlers(
         self, descriptor: Any, service: object, *, raw: Collection[str] = (), name: str = ""
@@ -86,7 +98,8 @@ class Calls:
             identity = self._identify(context)
             identity.require_method(path)
             with self._lanes.enter(identity.name or context.peer(), service, is_stream=shape is not _answer) as lane:
-                return await shape(handler, request, context, identity, lane)
+                work = shape(handler, request, context, identity, lane)
+                return await (work if shape is _answer else self._while_permitted(work, path, context, identity))
         except (grpc.aio.BaseError, grpc.RpcError):
             return None  # the caller has gone
         except Exception as error:
@@ -96,6 +109,21 @@ class Calls:
             self._quiet_until = monotonic() + 1  # so that a flood of them cannot fill the disk
             log.warning("a caller was refused", extra={"peer": context.peer(), "method": path, "cause": str(refusal)})
         return await context.abort(refusal.code, str(refusal)[:2000])
+
+    async def _while_permitted(
+        self, work: Awaitable[bytes | None], path: str, context: Context, identity: Identity
+    ) -> bytes | None:
+        try:
+            async with asyncio.timeout(None) as ending:
+                self._open[ending] = context, identity
+                return await work
+        except TimeoutError:
+            if not ending.expired():
+                raise
+        finally:
+            del self._open[ending]
+        self._identify(context).require_method(path)
+        raise Refusal(grpc.StatusCode.UNAVAILABLE, "the caller's rights have changed: call again")
 
     def _identify(self, context: Context) -> Identity:
         metadata = dict(iter(context.invocation_metadata() or ()))

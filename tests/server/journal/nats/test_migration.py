@@ -24,7 +24,7 @@ from tickgate.cli.servers.spawning import Child
 from tickgate.clients import Client
 from tickgate.rules import InputError
 from tickgate.server.journal.entries import JournalError
-from tickgate.server.journal.nats import migration
+from tickgate.server.journal.nats import history, migration
 from tickgate.server.runtime.config import Config
 
 
@@ -62,7 +62,7 @@ async def test_the_journal_is_moved_whole_and_replicas_go_on_from_it(original, m
 async def test_an_interrupted_migration_is_not_served_and_can_be_finished(
     original, migrate, replica, relay, monkeypatch
 ):
-    monkeypatch.setattr(migration, "_ITEMS_IN_A_MESSAGE", 1)
+    monkeypatch.setattr(history, "_ITEMS_IN_A_MESSAGE", 1)
     sent = []
 
     def interrupt(message):

@@ -159,13 +159,13 @@ async def test_a_new_replica_starts_from_the_snapshot_and_still_serves_every_out
 
 async def test_a_mirror_that_cannot_be_written_stops_no_orders_and_catches_up(replica, monkeypatch, tmp_path):
     async with replica("a") as a, Client(a.address) as client:
-        await a.ledger.journal.file.write(lambda file: file._db.execute("PRAGMA query_only = ON"))
+        await a.ledger.journal.file.write(lambda file: file.sql.execute("PRAGMA query_only = ON"))
         assert await client.submit(*YESTERDAY, Fill("f1", "A1", CALL, "buy", 1, "1'35"))
         assert await reason(client) is None
         with monkeypatch.context() as hurried, pytest.raises(Unavailable, match="only to entry 0 of 2"):
             hurried.setattr(mirror, "_PATIENCE", 0)
             await client.backup(tmp_path / "backup")
-        await a.ledger.journal.file.write(lambda file: file._db.execute("PRAGMA query_only = OFF"))
+        await a.ledger.journal.file.write(lambda file: file.sql.execute("PRAGMA query_only = OFF"))
         assert [each.reference for each in await outcomes(client)] == ["f1"]
 
 

@@ -119,6 +119,11 @@ class Bus:
         with self._translating():
             await self._connection().subscribe(subject, cb=hear)
 
+    async def tell(self, subject: str, data: bytes) -> None:
+        """To whoever listens now. Nothing is stored, so it needs no JetStream."""
+        with self._translating():
+            await self._connection().publish(subject, data)
+
     async def ask(self, subject: str, packet: Packet, timeout: float) -> Packet:
         return (await self.gather(subject, packet, timeout, is_last=lambda _: True))[0]
 

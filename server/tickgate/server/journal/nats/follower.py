@@ -7,15 +7,16 @@ was sent lies before it in the stream, so a replica that has applied all of that
 import asyncio
 import logging
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from math import inf
 
 import msgspec
 
 from tickgate.rules import InputError
-from tickgate.server.journal.entries import Entry, JournalError, Mark, encode
-from tickgate.server.journal.nats import history
-from tickgate.server.journal.nats.bus import Packet
+from tickgate.server.journal.entries import Entry, JournalError, Mark, Stop, decode_stops, encode
+from tickgate.server.journal.nats import history, trimming
+from tickgate.server.journal.nats.bus import Packet, Unanswered
 from tickgate.server.journal.nats.messages import ATTEMPT, WRITER, Beat, Kind, decode_beat
 from tickgate.server.journal.nats.mirror import Mirror
 from tickgate.server.journal.nats.presence import Presence
@@ -24,9 +25,11 @@ from tickgate.server.runtime.signals import Signal
 
 log = logging.getLogger(__name__)
 
+STOPS = "stops"  # the end of a subject that the stream does not store
 LEASE = 1.6  # seconds for which a beat vouches for the state; health takes up to 0.1 s more to follow
 _BEAT_EVERY = 0.4
 _BEATS_LAST = 10
+_INSPECT_EVERY = 0.5
 _REDIAL_AFTER = 0.2
 _MOST_UNAPPLIED = 1000
 
@@ -42,6 +45,7 @@ class Follower:
         self.current_until = -inf
         self.trouble = "it is starting"  # why it is out of touch with the stream, if it is
         self.changed = Signal()
+        self.on_stop: Callable[[Stop], None] = lambda _: None
         self._stream = stream
         self._mirror = mirror
         self._presence = presence
@@ -49,6 +53,7 @@ class Follower:
         self._live: deque[Message] = deque(maxlen=64)
         self._proofs: deque[tuple[int, float]] = deque(maxlen=64)
         self._beat_now = asyncio.Event()
+        self._conflict = ""
 
     async def run(self) -> None:
         """After any failure it tries another node, and trusts nothing until it has found its last entry again."""
@@ -58,6 +63,7 @@ class Follower:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._beat())
                     tasks.create_task(self._read())
+                    tasks.create_task(self._inspect())
             except* (JournalError, InputError) as failures:
                 self._report(str(failures.exceptions[0]))
             await self._stream.bus.close()
@@ -75,6 +81,12 @@ class Follower:
 
     def beat_now(self) -> None:
         self._beat_now.set()
+
+    def distrust(self, conflict: str) -> None:
+        """The stream has refused an entry, and shows no other in its place."""
+        self._conflict, self.current_until = conflict, -inf
+        self._proofs.clear()
+        self._report(conflict)
 
     def notice(self, position: int) -> None:
         """The stream reaches at least this far."""
@@ -94,9 +106,10 @@ class Follower:
         if not stream.bus.connected:
             await stream.bus.dial()
         await stream.listen(self._on_commit)
-        if await stream.describe() != stream.charter:
-            raise JournalError(f"the stream {stream.name} has been deleted or replaced")
-        await history.require_holds(stream, self.mark)
+        await stream.bus.listen(stream.subject(STOPS), self._on_stops)
+        self._conflict = ""
+        await self._require_same_stream()
+        await self._require_entries()
         self._live.clear()
         self._position = self._end = self.mark.position
         # A replica whose last beat came before the last entry would otherwise go unseen for a moment.
@@ -105,6 +118,33 @@ class Follower:
             after = beats[-1].position
             for message in beats:
                 self._presence.hear(self._beat_in(message), message.stored)
+
+    async def _inspect(self) -> None:
+        """Someone may change the stream's settings under a running replica."""
+        first = self._stream.first_position
+        while True:
+            await asyncio.sleep(_INSPECT_EVERY)
+            with suppress(Unanswered):  # the beats tell whether NATS is there
+                await self._require_same_stream()
+                if first != self._stream.first_position:
+                    await self._require_entries()
+                    first = self._stream.first_position
+
+    async def _require_same_stream(self) -> None:
+        if await self._stream.describe() != self._stream.charter:
+            raise JournalError(f"the stream {self._stream.name} has been deleted or replaced")
+
+    async def _require_entries(self) -> None:
+        stream = self._stream
+        if trimming.mark_of(await trimming.base(stream)).sequence > self.mark.sequence:
+            raise JournalError(f"the stream {stream.name} has been trimmed past this replica's last entry: restart it")
+        await history.require_holds(stream, self.mark)
+        await trimming.require_beginning(stream)
+
+    def _on_stops(self, packet: Packet) -> None:
+        with suppress(msgspec.DecodeError):  # from a newer release, whose replica goes on trying by itself
+            for stop in decode_stops(packet.data):
+                self.on_stop(stop)
 
     def _report(self, trouble: str) -> None:
         if trouble != self.trouble:
@@ -118,11 +158,13 @@ class Follower:
     async def _beat(self) -> None:
         while True:
             self._beat_now.clear()
+            if self._conflict:
+                raise JournalError(self._conflict)
             known = self._end
             if (position := await self._publish(self._presence.beat(self.mark.sequence))) <= known:
                 raise JournalError(f"the stream {self._stream.name} has gone back from position {known} to {position}")
             self.notice(position)
-            if self.trouble:
+            if self.trouble and not self._conflict:
                 log.info(
                     "in touch with the stream", extra={"stream": self._stream.name, "replica": self._presence.name}
                 )
@@ -171,7 +213,7 @@ class Follower:
         self._presence.hear(beat, message.stored)
         if beat.replica == self._presence.name:
             self.heard = max(self.heard, beat.sent)
-            if self._presence.clock_fault():
+            if self._conflict or self._presence.clock_fault():
                 self.current_until = -inf
             else:
                 self._proofs.append((self.mark.sequence, beat.sent))

@@ -2,22 +2,37 @@
 
 import asyncio
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 
 import msgspec
 
 from tickgate.rules.model.times import LONG_AGO
-from tickgate.rules.state.records import Change, Record
+from tickgate.rules.state.records import Record
 from tickgate.rules.state.state import State
 from tickgate.server.journal.entries import Entry, JournalError, Mark, decode_entry, decode_records, encode
 from tickgate.server.journal.nats.bus import Packet
-from tickgate.server.journal.nats.messages import ATTEMPT, COVERS, WRITER, Kind, pack, unpack
+from tickgate.server.journal.nats.messages import ATTEMPT, COVERS, TIME, WRITER, Kind, pack, unpack
 from tickgate.server.journal.nats.stream import Message, Stream
+from tickgate.server.journal.replay import in_parts, restored
 
 # A thread costs more than it saves for less than this.
 _FEW_ITEMS, _FEW_BYTES = 200, 4096
-_RECORDS_IN_A_LINE = 2000
-_SNAPSHOTS_LAST = 14 * 86_400
+_ITEMS_IN_A_MESSAGE = 5000
+_SNAPSHOTS_LAST = 6 * 3600
+_UNTRIMMED_CHECKPOINTS_LAST = 14 * 86_400
+
+
+def batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+    """Many entries to a message, since each message costs a sync on every node."""
+    batch, items = [], 0
+    for entry in entries:
+        batch.append(entry)
+        if (items := items + len(entry.records) + len(entry.outcomes)) >= _ITEMS_IN_A_MESSAGE:
+            yield batch
+            batch, items = [], 0
+    if batch:
+        yield batch
 
 
 async def packet_of(entries: Sequence[Entry], writer: str) -> Packet:
@@ -63,11 +78,27 @@ async def next_entries(stream: Stream, after: Mark) -> tuple[list[Entry], Mark]:
     return page, after
 
 
-async def publish_snapshot(stream: Stream, mark: Mark, records: Sequence[Record]) -> None:
-    lines = (records[start : start + _RECORDS_IN_A_LINE] for start in range(0, len(records), _RECORDS_IN_A_LINE))
-    packet = Packet({COVERS: encode(mark).decode()}, await asyncio.to_thread(pack, lines))
-    packet = await stream.fit(packet, keep=_SNAPSHOTS_LAST + 3600)
-    await stream.publish(Kind.SNAPSHOT, packet, keep=_SNAPSHOTS_LAST)
+async def publish_snapshot(stream: Stream, kind: Kind, mark: Mark, time: datetime, records: Sequence[Record]) -> int:
+    """Its position. A checkpoint stays until the stream is trimmed past it."""
+    keep = _SNAPSHOTS_LAST if kind is Kind.SNAPSHOT else 0 if stream.can_be_trimmed else _UNTRIMMED_CHECKPOINTS_LAST
+    headers = {COVERS: encode(mark).decode(), TIME: time.isoformat()}
+    packet = Packet(headers, await asyncio.to_thread(pack, in_parts(records)))
+    return await stream.publish(kind, await stream.fit(packet, keep=keep and keep + 3600), keep=keep)
+
+
+async def share_snapshot(
+    stream: Stream, mark: Mark, time: datetime, records: Sequence[Record], *, unless_past: int
+) -> None:
+    """As the day's checkpoint if there is none yet, or else if no other replica has shared a recent one."""
+    checkpoint = await stream.last(Kind.CHECKPOINT)
+    if checkpoint is None or time_of(checkpoint).date() != time.date():
+        await publish_snapshot(stream, Kind.CHECKPOINT, mark, time, records)
+    elif covered_by(await stream.last(Kind.SNAPSHOT) or checkpoint).sequence <= unless_past:
+        await publish_snapshot(stream, Kind.SNAPSHOT, mark, time, records)
+
+
+def time_of(snapshot: Message) -> datetime:
+    return datetime.fromisoformat(snapshot.headers.get(TIME, LONG_AGO.isoformat()))
 
 
 def covered_by(snapshot: Message) -> Mark:
@@ -77,8 +108,9 @@ def covered_by(snapshot: Message) -> Mark:
         return Mark()
 
 
+async def parts_of(stream: Stream, snapshot: Message) -> Iterator[Sequence[Record]]:
+    return unpack(await stream.whole(snapshot), decode_records)
+
+
 async def state_in(stream: Stream, snapshot: Message) -> State:
-    state = State()
-    for records in unpack(await stream.whole(snapshot), decode_records):
-        state.apply(Change(LONG_AGO, records))
-    return state
+    return restored(await parts_of(stream, snapshot))

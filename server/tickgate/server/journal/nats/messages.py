@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from enum import StrEnum
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -13,13 +13,15 @@ from tickgate.server.journal.entries import JournalError, encode
 
 T = TypeVar("T")
 
-STREAM_FORMAT = 1
+STREAM_FORMAT = 2
 
 # Headers.
 WRITER = "Tickgate-Writer"  # of entries: the replica
 ATTEMPT = "Tickgate-Attempt"  # of entries: random, so that a writer whose publish timed out can know its own
 PARTS = "Tickgate-Parts"  # the positions of the parts that go before this message's own data
 COVERS = "Tickgate-Covers"  # of a snapshot: the mark of its last entry, as a JSON array
+TIME = "Tickgate-Time"  # of a snapshot: the time of its state
+SPAN = "Tickgate-Span"  # of lasting entries: a Span, as a JSON array
 
 
 class Kind(StrEnum):
@@ -28,7 +30,21 @@ class Kind(StrEnum):
     ENTRIES = "log.entries"
     BEAT = "log.beat"
     SNAPSHOT = "snapshot"
+    CHECKPOINT = "checkpoint"
     PART = "part"
+    LASTING = "lasting"
+    LASTING_PART = "lasting.part"
+
+
+class Span(NamedTuple):
+    """The entries that a message of lasting ones stands for. `base` is the position of a checkpoint, or 0.
+
+    The lasting entries up to that checkpoint are all copied, so the log before it may be gone.
+    """
+
+    after: int = 0
+    through: int = 0
+    base: int = 0
 
 
 class Charter(Struct, frozen=True, rename=lambda name: f"tickgate.{name}"):

@@ -1,37 +1,40 @@
 """The journal that replicas share: a NATS JetStream stream, with a mirror of it in each data directory."""
 
 import asyncio
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from itertools import islice
+from math import inf
 from pathlib import Path
 from time import monotonic
 from typing import TypeVar
 
 from tickgate.rules.state.records import Record
 from tickgate.rules.state.state import State
-from tickgate.server.journal.entries import Conflict, Entry, JournalError, Mark
+from tickgate.server.journal.entries import Conflict, Entry, JournalError, Mark, Stop, encode
 from tickgate.server.journal.interface import Journal, JournalReader
-from tickgate.server.journal.nats import history
+from tickgate.server.journal.nats import history, joining, trimming
 from tickgate.server.journal.nats.bus import Unanswered
-from tickgate.server.journal.nats.follower import LEASE, Follower
+from tickgate.server.journal.nats.follower import LEASE, STOPS, Follower
 from tickgate.server.journal.nats.messages import ATTEMPT, Kind
 from tickgate.server.journal.nats.mirror import Mirror
 from tickgate.server.journal.nats.presence import Presence
 from tickgate.server.journal.nats.stream import Stream
+from tickgate.server.journal.replay import KnownFill
 from tickgate.server.journal.sqlite.database import Database, Origin
 from tickgate.server.journal.sqlite.file import JournalFile
 from tickgate.server.runtime.clock import Clock
 from tickgate.server.runtime.config import Config
 
-log = logging.getLogger(__name__)
 T = TypeVar("T")
 
+_STOPS_IN_A_MESSAGE = 100
 # In seconds.
 _OUT_OF_TOUCH = 3.0  # with no beat back for this long, commands are refused, so that callers go to another replica
 _LONGEST_APPEND = 28.0
 _LONGEST_COURTESY = 20.0
+_LONGEST_CONFLICT = 1.0
 _STARVED = 0.01
 _RETRY = 0.1
 
@@ -58,15 +61,12 @@ class SharedJournal(Journal):
                 "or give a replica an empty data directory"
             )
         await stream.bus.dial()
-        await stream.patiently(lambda: self._attach(origin))
+        await stream.patiently(lambda: joining.attach(stream, self.file, origin))
         if origin is None:
             await self.file.write(lambda file: file.become_mirror(Origin(stream.charter.journal, Mark())))
         mark = origin.mark if origin else Mark()
         self._mirror = Mirror(self.file, stream, mark)
-        if (snapshot := await stream.patiently(lambda: self._newer_snapshot(mark))) is not None:
-            state, mark = snapshot
-            self._mirror.offer((), mark)
-        await stream.patiently(lambda: self._replay(state))
+        state = await joining.catch_up(stream, self._mirror, state)
         mark = self._mirror.goal
         if mark.sequence < stream.charter.migrated:
             raise JournalError(
@@ -102,17 +102,23 @@ class SharedJournal(Journal):
 
         packet, fits = await history.packet_of([entry], self._presence.name), False
         attempt, deadline = packet.headers[ATTEMPT], monotonic() + _LONGEST_APPEND
-        follower.own = attempt, entry
+        follower.own, conflicted = (attempt, entry), inf
         await self._give_way()
         while not is_decided():
             self._require_touch()
             if monotonic() > deadline:
                 raise JournalError(f"the stream {self._stream.name} does not take the entry")
             if not follower.trouble:
-                with suppress(Conflict, Unanswered):
+                try:
                     if not fits:
                         packet, fits = await self._stream.fit(packet), True
                     follower.notice(await self._stream.publish(Kind.ENTRIES, packet, after=after))
+                except Conflict:
+                    conflicted = min(conflicted, monotonic())
+                except Unanswered:
+                    pass
+            if monotonic() > conflicted + _LONGEST_CONFLICT:
+                await self._require_rival(entry.sequence)
             await follower.changed.until(is_decided, _RETRY)
         follower.own = None
         if follower.unapplied[0][1].attempt != attempt:
@@ -169,69 +175,68 @@ class SharedJournal(Journal):
     def rulebook_conflict(self) -> str:
         return self._presence.rulebook_conflict()
 
+    async def tell(self, stops: Sequence[Stop]) -> None:
+        with suppress(Unanswered):
+            for start in range(0, len(stops), _STOPS_IN_A_MESSAGE):
+                some = stops[start : start + _STOPS_IN_A_MESSAGE]
+                await self._stream.bus.tell(self._stream.subject(STOPS), encode(some))
+
+    def listen(self, listener: Callable[[Stop], None]) -> None:
+        self._follower.on_stop = listener
+
     async def read(self, query: Callable[[JournalReader], T]) -> T:
         await self._mirror.reach(self._follower.mark.sequence)
         return await self.file.read(query)
 
-    async def save_snapshot(self, sequence: int, records: Sequence[Record]) -> None:
+    async def last_entry(self) -> Entry | None:
+        return await self._stream.patiently(lambda: joining.last_entry(self._stream, self.file, self._mirror))
+
+    def recall(self, account: str, id: str) -> KnownFill | None:
+        return self._mirror.recall(account, id)
+
+    async def await_history(self) -> None:
+        await self._mirror.await_history()
+
+    async def save_snapshot(self, sequence: int, time: datetime, records: Sequence[Record]) -> None:
         """In the mirror for this replica's next start, and in the stream for a new replica's first."""
         mark, previous = self._follower.applied, self.snapshot_sequence
         await self._mirror.flush()
         if self._mirror.mark.sequence >= sequence:
-            await self.file.save_snapshot(sequence, records)
+            await self.file.save_snapshot(sequence, time, records)
         if mark.sequence == sequence and not self._follower.trouble:
-            shared = await self._stream.last(Kind.SNAPSHOT)
-            if shared is None or history.covered_by(shared).sequence <= (previous + sequence) // 2:
-                await history.publish_snapshot(self._stream, mark, records)
+            await history.share_snapshot(self._stream, mark, time, records, unless_past=(previous + sequence) // 2)
 
     @property
     def snapshot_sequence(self) -> int:
         return self.file.snapshot_sequence
 
+    @property
+    def checkpointed(self) -> datetime | None:
+        return self.file.checkpointed
+
+    async def trim(self, before: datetime) -> None:
+        await self.file.archive(before)
+        if self._stream.can_be_trimmed and not self._follower.trouble:
+            with suppress(Conflict):
+                await trimming.trim(self._stream, self.file.read, self._mirror.mark.sequence, before)
+
+    async def whole_file(self) -> Path:
+        await self._mirror.reach(self._follower.mark.sequence)
+        return self.file.path
+
     def size(self) -> int:
         return self.file.size()
 
-    def copy_to(self, path: Path) -> None:
-        asyncio.run_coroutine_threadsafe(self._mirror.reach(self._follower.mark.sequence), self._loop).result()
-        self.file.copy_to(path)
+    def stream_size(self) -> int:
+        return self._stream.size
 
-    async def _attach(self, origin: Origin | None) -> None:
-        """Find the stream, or make it, and see that the mirror is a true beginning of it."""
-        stream = self._stream
-        charter = await stream.describe()
-        if origin is not None and (charter is None or charter.journal != origin.journal):
-            raise JournalError(
-                f"{self.file.path} is a mirror of another stream than {stream.name}, or of one that was deleted: "
-                "check --journal and --nats-stream, `tickgate migrate` it to a new stream, or use an empty directory"
-            )
-        stream.charter = charter or await stream.create(simulated=self.file.simulated)
-        if stream.charter.simulated != self.file.simulated:
-            kept = "a simulated clock" if stream.charter.simulated else "the real clock"
-            raise JournalError(f"the stream {stream.name} is for servers with {kept}: give another --nats-stream")
-        if origin is not None:
-            await history.require_holds(stream, origin.mark)
-
-    async def _newer_snapshot(self, mark: Mark) -> tuple[State, Mark] | None:
-        snapshot = await self._stream.last(Kind.SNAPSHOT)
-        if snapshot is None or (covered := history.covered_by(snapshot)).sequence <= mark.sequence:
-            return None
-        try:
-            state = await history.state_in(self._stream, snapshot)
-        except JournalError as error:  # a snapshot only saves time
-            log.warning("passing over the stream's snapshot", extra={"cause": str(error)})
-            return None
-        log.info("starting from the stream's snapshot", extra={"sequence": covered.sequence})
-        return state, covered
-
-    async def _replay(self, state: State) -> None:
-        """Bring a state that is at the mirror's goal to the end of the stream. It can be cut short and run again."""
-        last = await self._stream.last(Kind.ENTRIES)
-        while last is not None and self._mirror.goal.position < last.position:
-            entries, mark = await history.next_entries(self._stream, self._mirror.goal)
-            for entry in entries:
-                state.apply(entry.change)
-            self._mirror.offer(entries, mark)
-            await self._mirror.flush()
+    async def _require_rival(self, sequence: int) -> None:
+        """The entry that won a conflict lies before any later beat. If there is none, the stream has lost its end."""
+        await self.confirm()
+        if self._follower.mark.sequence < sequence:
+            cause = f"the stream {self._stream.name} refuses entry {sequence}, and holds no other in its place"
+            self._follower.distrust(cause)
+            raise JournalError(cause)
 
     async def _give_way(self) -> None:
         """Until it is our turn, or another replica has written."""

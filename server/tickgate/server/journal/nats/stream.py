@@ -15,9 +15,10 @@ from datetime import datetime
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
-import msgspec
+from msgspec.structs import replace
 
 from tickgate.server.journal.entries import Conflict, JournalError, encode
+from tickgate.server.journal.nats import settings
 from tickgate.server.journal.nats.bus import Bus, Packet, Unanswered
 from tickgate.server.journal.nats.messages import PARTS, STREAM_FORMAT, Charter, Kind
 from tickgate.server.runtime.config import Config
@@ -30,8 +31,8 @@ _PAGE_TIMEOUT = 0.25
 _PATIENCE = 30.0  # an election takes up to 9 s, and can fail
 _LARGEST_PART = 256 * 1024
 _PAGE = {"batch": 500, "max_bytes": 2 * 1024 * 1024}
+_PURGED_AT_A_TIME = 20_000
 _STORED = "Nats-Time-Stamp"
-_LIMITS = ("max_age", "max_msgs", "max_bytes", "max_msgs_per_subject")
 # JetStream's error codes.
 _NO_STREAM, _NAME_TAKEN, _NO_MESSAGE = 10059, 10058, 10037
 _WRONG_LAST_SEQUENCE = (10071, 10164)
@@ -75,7 +76,9 @@ class Stream:
     def __init__(self, config: Config) -> None:
         self.name = config.nats_stream
         self.bus = Bus(config)
+        self.size = self.first_position = 0  # when it was last described
         self._copies = config.nats_replicas
+        self._config: dict[str, Any] = {}
 
     async def patiently(self, action: Callable[[], Awaitable[T]]) -> T:
         """Go on trying through an election. For starting and migrating, when nothing else uses the connection."""
@@ -93,45 +96,37 @@ class Stream:
     async def describe(self) -> Charter | None:
         """None if there is no such stream. Raises JournalError if there is one that cannot hold this journal."""
         try:
-            config = (await self._manage("INFO", {}))["config"]
+            info = await self._manage("INFO", {})
         except Refused as error:
             if error.code == _NO_STREAM:
                 return None
             raise
-        metadata = config.get("metadata", {})
-        if (version := metadata.get("tickgate.format")) is None:
-            raise JournalError(f"the stream {self.name} is not a tickgate journal: give another --nats-stream")
-        if version != str(STREAM_FORMAT):
-            raise JournalError(
-                f"the stream {self.name} has format {version}, and this release reads format {STREAM_FORMAT}: "
-                "upgrade tickgate"
-            )
-        if limits := [limit for limit in _LIMITS if config.get(limit, 0) > 0]:
-            raise JournalError(f"the stream {self.name} has {limits[0]} set, which would drop entries: unset it")
-        try:
-            return msgspec.convert(metadata, Charter, strict=False)
-        except msgspec.ValidationError as error:
-            raise JournalError(f"the stream {self.name} has damaged metadata: {error}") from None
+        charter = settings.charter_in(self.name, info["config"])
+        self._config, self.size, self.first_position = (
+            info["config"],
+            info["state"]["bytes"],
+            info["state"]["first_seq"],
+        )
+        return charter
+
+    @property
+    def can_be_trimmed(self) -> bool:
+        """A stream that was made in format 1 forbids purging, and NATS lets nobody lift that."""
+        return not self._config.get("deny_purge")
+
+    async def upgrade(self) -> None:
+        """Bring a stream of format 1 to today's. Its messages stay as they are."""
+        if self.charter.format < STREAM_FORMAT:
+            log.info("upgrading the stream", extra={"from": self.charter.format, "to": STREAM_FORMAT})
+            charter = replace(self.charter, format=STREAM_FORMAT)
+            await self._manage("UPDATE", self._config | settings.of_format(self.name, charter))
+            self.charter = charter
 
     async def create(self, *, simulated: bool, migrated: int = 0, source: int = 0) -> Charter:
         """The charter of the stream that then exists, which another replica may have made first."""
         charter = Charter(STREAM_FORMAT, secrets.token_hex(8), simulated, migrated, source)
-        root = f"tickgate.{self.name}.{charter.journal}"
-        config = {
-            "name": self.name,
-            "subjects": [f"{root}.{kind}" for kind in Kind],
-            "republish": {"src": f"{root}.log.>", "dest": f"{root}.live.>"},
-            "metadata": {key: str(value).lower() for key, value in msgspec.to_builtins(charter).items()},
-            "num_replicas": self._copies,
-            "storage": "file",
-            "discard": "new",
-            "deny_delete": True,
-            "deny_purge": True,
-            "allow_direct": True,
-            "allow_msg_ttl": True,
-        }
         try:
-            await self._manage("CREATE", config)
+            await self._manage("CREATE", settings.of_new_stream(self.name, charter, self._copies))
             log.info("created a new stream", extra={"stream": self.name, "copies": self._copies})
         except Refused as error:
             if error.code != _NAME_TAKEN:
@@ -143,8 +138,7 @@ class Stream:
         return found
 
     def subject(self, kind: str) -> str:
-        """With the journal's id in it, a stream that is made anew under the same name takes none of our writes."""
-        return f"tickgate.{self.name}.{self.charter.journal}.{kind}"
+        return settings.subject(self.name, self.charter, kind)
 
     async def listen(self, listener: Callable[[Message], None]) -> None:
         """To entries and beats as they are committed. Some may be missed."""
@@ -167,11 +161,11 @@ class Stream:
                 raise Conflict(str(error)) from None
             raise
 
-    async def fit(self, packet: Packet, *, keep: int = 0) -> Packet:
+    async def fit(self, packet: Packet, *, keep: int = 0, kind: Kind = Kind.PART) -> Packet:
         """Store all but the end of the data as parts, and give the one message that makes them count."""
         size, data, positions = min(_LARGEST_PART, self.bus.largest_payload // 2), memoryview(packet.data), []
         while len(data) > size:
-            positions.append(await self.publish(Kind.PART, Packet({}, bytes(data[:size])), keep=keep))
+            positions.append(await self.publish(kind, Packet({}, bytes(data[:size])), keep=keep))
             data = data[size:]
         return Packet({**packet.headers, PARTS: ",".join(map(str, positions))}, bytes(data)) if positions else packet
 
@@ -203,6 +197,15 @@ class Stream:
 
     async def at(self, position: int) -> Message | None:
         return await self._get({"seq": position})
+
+    async def next(self, kind: Kind, after: int = 0) -> Message | None:
+        return await self._get({"seq": after + 1, "next_by_subj": self.subject(kind)})
+
+    async def purge(self, kind: Kind, before: int) -> None:
+        """In slices, as NATS takes no entry while it purges."""
+        while (first := await self.next(kind)) and first.position < before:
+            request = {"filter": self.subject(kind), "seq": min(first.position + _PURGED_AT_A_TIME, before)}
+            await self._manage("PURGE", request)
 
     async def last(self, kind: Kind) -> Message | None:
         return await self._get({"last_by_subj": self.subject(kind)})

@@ -1,59 +1,32 @@
-"""The journal's SQLite file: one connection, used by one thread at a time.
-
-Every row carries a CRC of its number and body, and numbers have no gaps, so damage cannot pass unseen.
-"""
+"""The journal's SQLite file: its entries and outcomes, its index of fills, and the state that they rebuild."""
 
 import logging
-import os
-import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
-from pathlib import Path
-from typing import Literal
-from zlib import crc32
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
 from msgspec.structs import replace
 
 from tickgate.rules import Outcome
-from tickgate.rules.model.times import LONG_AGO
-from tickgate.rules.state.records import Change, Record
 from tickgate.rules.state.state import State
 from tickgate.server.journal.entries import (
     FORMAT_VERSION,
+    Archived,
     Entry,
-    JournalError,
     Mark,
     decode_entry,
     decode_outcome,
-    decode_records,
-    encode,
+    is_only_news,
 )
+from tickgate.server.journal.replay import KnownFill, fills_in, replayed
+from tickgate.server.journal.sqlite import snapshots
+from tickgate.server.journal.sqlite.tables import Tables, row
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "journal.sqlite3"
-Sync = Literal["FULL", "NORMAL", "OFF"]  # a power cut loses nothing, the last entries, or perhaps the file
-_ROWS_A_STATEMENT = 200
-_APPLICATION_ID = int.from_bytes(b"TGJN")
-_SCHEMA = f"""
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT_VERSION};
-    CREATE TABLE head (sequence INTEGER, last_outcome INTEGER, snapshot INTEGER, parts INTEGER, simulated INTEGER);
-    CREATE TABLE entries (number INTEGER PRIMARY KEY, body BLOB NOT NULL, crc INTEGER NOT NULL);
-    CREATE TABLE outcomes (number INTEGER PRIMARY KEY, body BLOB NOT NULL, crc INTEGER NOT NULL, sequence INTEGER);
-    CREATE TABLE snapshots (sequence INTEGER, number INTEGER, body BLOB NOT NULL, crc INTEGER NOT NULL);
-"""
-
-
-class Head(msgspec.Struct, frozen=True):
-    """Where the journal ends, which snapshot is whole, and whether a simulated clock wrote it."""
-
-    sequence: int
-    last_outcome: int
-    snapshot: int
-    parts: int
-    simulated: int
+_ROWS_A_STATEMENT = 190  # an old SQLite takes 999 values
+_decode_fill = msgspec.json.Decoder(KnownFill).decode
 
 
 class Origin(msgspec.Struct, frozen=True):
@@ -63,178 +36,142 @@ class Origin(msgspec.Struct, frozen=True):
     mark: Mark
 
 
-def create(path: Path, *, simulated: bool) -> None:
-    """The file appears whole or not at all, so an empty one always means damage."""
-    if Path(f"{path}-wal").exists():
-        raise JournalError(f"{path} is missing, though its -wal file is there: restore a backup")
-    draft = path.with_suffix(".new")
-    draft.unlink(missing_ok=True)
-    with closing(sqlite3.connect(draft)) as connection:
-        connection.executescript(f"{_SCHEMA} INSERT INTO head VALUES (0, 0, 0, 0, {int(simulated)});")
-    draft.replace(path)
-    directory = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(directory)
-    finally:
-        os.close(directory)
-
-
-def _row(number: int, value: object) -> tuple[int, bytes, int]:
-    body = encode(value)
-    return number, body, crc32(body, number)
-
-
-class Database:
-    def __init__(self, path: Path, *, writable: bool, sync: Sync = "FULL") -> None:
-        self.path = path
-        with self._reporting("cannot be opened"):
-            uri = f"{path.resolve().as_uri()}?mode={'rw' if writable else 'ro'}"
-            self._db = sqlite3.connect(uri, uri=True, check_same_thread=False)
-            try:
-                self._require_our_format()
-                if writable:
-                    self._db.execute("PRAGMA journal_mode = WAL")
-                    self._db.execute(f"PRAGMA synchronous = {sync}")
-                    self._db.execute("PRAGMA fullfsync = ON")  # macOS does not reach the disk otherwise
-                    self._db.execute("PRAGMA journal_size_limit = 67108864")
-            except BaseException:
-                self._db.close()
-                raise
-
-    def close(self) -> None:
-        self._db.close()
-
-    def head(self) -> Head:
-        with self._reporting("is damaged"):
-            row = self._db.execute("SELECT sequence, last_outcome, snapshot, parts, simulated FROM head").fetchone()
-            return Head(*msgspec.convert(row, tuple[int, int, int, int, int]))
+class Database(Tables):
+    def upgrade(self) -> None:
+        """Bring a file of format 1 to today's, whole or not at all. Its rows stay as they are."""
+        if self.format < FORMAT_VERSION:
+            log.info("upgrading the journal", extra={"from": self.format, "to": FORMAT_VERSION})
+            with self.upgrading():
+                for entry in self.entries(0, self.head().sequence, with_outcomes=False):
+                    self._index([entry])
 
     def origin(self) -> Origin | None:
-        with self._reporting("is damaged"):
-            if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'origin'").fetchone():
+        with self.reporting("is damaged"):
+            if not self.sql.execute("SELECT 1 FROM sqlite_master WHERE name = 'origin'").fetchone():
                 return None
-            row = self._db.execute("SELECT journal, sequence, position, attempt FROM origin, head").fetchone()
-            return Origin(row[0], Mark(*row[1:]))
+            found = self.sql.execute("SELECT journal, sequence, position, attempt FROM origin, head").fetchone()
+            return Origin(found[0], Mark(*found[1:]))
 
     def become_mirror(self, origin: Origin) -> None:
-        with self._reporting("cannot be written"), self._db:
-            self._db.execute("BEGIN")
-            self._db.execute("DROP TABLE IF EXISTS origin")
-            self._db.execute("CREATE TABLE origin (journal TEXT, position INTEGER, attempt TEXT)")
-            self._db.execute("INSERT INTO origin VALUES (?, ?, ?)", (origin.journal, *origin.mark[1:]))
+        with self.writing():
+            self.sql.execute("BEGIN")
+            self.sql.execute("DROP TABLE IF EXISTS origin")
+            self.sql.execute("CREATE TABLE origin (journal TEXT, position INTEGER, attempt TEXT)")
+            self.sql.execute("INSERT INTO origin VALUES (?, ?, ?)", (origin.journal, *origin.mark[1:]))
 
     def append(self, entries: Sequence[Entry], mark: Mark | None = None) -> None:
         """A mirror gives the last entry's mark."""
-        with self._reporting("cannot be written"), self._db:
-            for entry in entries:
-                self._db.execute(
-                    "INSERT INTO entries VALUES (?, ?, ?)", _row(entry.sequence, replace(entry, outcomes=()))
-                )
-                # Many rows a statement: between statements this thread must win the interpreter back from the orders.
-                for start in range(0, len(entry.outcomes), _ROWS_A_STATEMENT):
-                    some = entry.outcomes[start : start + _ROWS_A_STATEMENT]
-                    values = [value for outcome in some for value in (*_row(outcome.number, outcome), entry.sequence)]
-                    self._db.execute(f"INSERT INTO outcomes VALUES {', '.join(['(?, ?, ?, ?)'] * len(some))}", values)
-            last = entries[-1]
-            self._db.execute("UPDATE head SET sequence = ?, last_outcome = ?", (last.sequence, last.last_outcome))
-            if mark is not None:
-                self._db.execute("UPDATE origin SET position = ?, attempt = ?", (mark.position, mark.attempt))
+        with self.writing():
+            self.add(entries, mark)
+
+    def add(self, entries: Sequence[Entry], mark: Mark | None = None) -> None:
+        """Within a transaction."""
+        self._insert("INSERT INTO entries", [row(each.sequence, replace(each, outcomes=())) for each in entries])
+        outcomes = [(*row(each.number, each), entry.sequence) for entry in entries for each in entry.outcomes]
+        self._insert("INSERT INTO outcomes", outcomes)
+        self._index(entries)
+        self.end_at(entries[-1].sequence, entries[-1].last_outcome, mark)
+
+    def end_at(self, sequence: int, last_outcome: int, mark: Mark | None) -> None:
+        """Within a transaction."""
+        self.sql.execute("UPDATE head SET sequence = ?, last_outcome = ?", (sequence, last_outcome))
+        if mark is not None:
+            self.sql.execute("UPDATE origin SET position = ?, attempt = ?", (mark.position, mark.attempt))
 
     def recover(self) -> tuple[State, int]:
-        """Check every row, then rebuild the state from the snapshot and the entries after it."""
+        """The state, and its last entry. Only the rows after the snapshot are read, so age does not slow it."""
         head = self.head()
-        state, start = self._restore(head)
-        with self._reporting("is damaged"):
-            for table, through in (("entries", start), ("outcomes", state.outcomes)):
-                for _ in self._bodies(table, 0, through):
-                    pass
-        for entry in self.entries(start, head.sequence):
-            state.apply(entry.change)
-        with self._reporting("is damaged"):
+        try:
+            state = self.state_at(head.sequence)
+        except Archived:
+            raise self.damage("it has no whole snapshot, and its old events are archived: restore a backup") from None
+        with self.reporting("is damaged"):
             ends = [
-                self._db.execute(f"SELECT coalesce(max(number), 0) FROM {table}").fetchone()[0]
+                self.sql.execute(f"SELECT coalesce(max(number), 0) FROM {table}").fetchone()[0]
                 for table in ("entries", "outcomes")
             ]
+        ends[0] = max(ends[0], self.archived())
         if ends != [head.sequence, head.last_outcome] or state.outcomes != head.last_outcome:
-            raise JournalError(f"{self.path} is damaged: it does not end where its head says")
+            raise self.damage("it does not end where its head says")
         return state, head.sequence
 
+    def state_at(self, sequence: int) -> State:
+        """Raises Archived if the events that led to it are no longer here."""
+        state, start = snapshots.nearest(self, sequence)
+        return replayed(state, self.entries(start, sequence))
+
     def entries(self, after: int, through: int, *, with_outcomes: bool = True) -> Iterator[Entry]:
-        with self._reporting("is damaged"):
-            known = decode_entry(next(self._bodies("entries", after - 1, after))).last_outcome if after else 0
-            for body in self._bodies("entries", after, through):
-                entry = decode_entry(body)
-                if with_outcomes and entry.last_outcome > known:
-                    entry = replace(entry, outcomes=tuple(self.outcomes(known, entry.last_outcome)))
-                known = entry.last_outcome
+        """Every one. Raises Archived if some may have gone."""
+        if after < (archived := self.archived()):
+            raise Archived(f"the market events up to state {archived} are archived, and {after} is before that")
+        with self.reporting("is damaged"):
+            entries = map(decode_entry, self.bodies("entries", after, through))
+            yield from self._with_outcomes(entries, after) if with_outcomes else entries
+
+    def remaining(self, after: int, through: int) -> Iterator[Entry]:
+        """Those that are not archived."""
+        archived = min(max(self.archived(), after), through)
+        with self.reporting("is damaged"):
+            entries = (decode_entry(body) for _, body in self.rows("entries", after, archived))
+            yield from self._with_outcomes(entries, after)
+        yield from self.entries(archived, through) if archived < through else ()
+
+    def lasting(self, after: int, through: int) -> Iterator[Entry]:
+        """Those that are kept for good, and the last if it is here."""
+        known = self.outcomes_through(after)
+        for entry in self.remaining(after, through):
+            if entry.sequence == through or not is_only_news(entry, known):
                 yield entry
+            known = entry.last_outcome
 
     def outcomes(self, after: int, through: int) -> list[Outcome]:
-        with self._reporting("is damaged"):
-            return [decode_outcome(body) for body in self._bodies("outcomes", after, through)]
+        with self.reporting("is damaged"):
+            return [decode_outcome(body) for body in self.bodies("outcomes", after, through)]
+
+    def outcomes_through(self, sequence: int) -> int:
+        """The last outcome up to an entry. One that is archived has none of its own."""
+        last = self.last_entry(sequence)
+        return last.last_outcome if last else 0
+
+    def last_entry(self, through: int = sys.maxsize) -> Entry | None:
+        """Of those that are not archived, without its outcomes."""
+        query = "SELECT number, body, crc FROM entries WHERE number <= ? ORDER BY number DESC LIMIT 1"
+        with self.reporting("is damaged"):
+            found = self.sql.execute(query, (through,)).fetchone()
+            return decode_entry(self.checked("entries", *found)) if found else None
+
+    def entry(self, sequence: int) -> Entry:
+        if (found := next(self.remaining(sequence - 1, sequence), None)) is None:
+            raise self.damage(f"row {sequence} of its entries is missing")
+        return found
 
     def entry_of(self, outcome: int) -> Entry:
-        with self._reporting("is damaged"):
-            (sequence,) = self._db.execute("SELECT sequence FROM outcomes WHERE number = ?", (outcome,)).fetchone()
-        return next(self.entries(sequence - 1, sequence))
+        with self.reporting("is damaged"):
+            (sequence,) = self.sql.execute("SELECT sequence FROM outcomes WHERE number = ?", (outcome,)).fetchone()
+        return self.entry(sequence)
 
-    def add_snapshot_part(self, sequence: int, part: int, records: Sequence[Record]) -> None:
-        with self._reporting("cannot be written"), self._db:
-            if part == 1:
-                self._db.execute("DELETE FROM snapshots WHERE sequence != (SELECT snapshot FROM head)")
-            self._db.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?)", (sequence, *_row(part, records)))
+    def fill(self, account: str, id: str) -> KnownFill | None:
+        """The latest word on a fill, however old."""
+        query = "SELECT number, body, crc FROM fills WHERE account = ? AND id = ?"
+        with self.reporting("is damaged"):
+            found = self.sql.execute(query, (account, id)).fetchall()
+            return _decode_fill(self.checked("fills", *found[0])) if found else None
 
-    def finish_snapshot(self, sequence: int, parts: int) -> None:
-        with self._reporting("cannot be written"), self._db:
-            self._db.execute("UPDATE head SET snapshot = ?, parts = ?", (sequence, parts))
-            self._db.execute("DELETE FROM snapshots WHERE sequence != ?", (sequence,))
+    def _with_outcomes(self, entries: Iterable[Entry], after: int) -> Iterator[Entry]:
+        known = self.outcomes_through(after)
+        for entry in entries:
+            if entry.last_outcome > known:
+                entry = replace(entry, outcomes=tuple(self.outcomes(known, entry.last_outcome)))
+            known = entry.last_outcome
+            yield entry
 
-    def copy_to(self, path: Path) -> None:
-        """The copy is a journal in its own right, even if this is a mirror."""
-        with self._reporting("cannot be copied"), closing(sqlite3.connect(path)) as copy:
-            self._db.backup(copy)
-            copy.execute("DROP TABLE IF EXISTS origin")
-            copy.execute("PRAGMA journal_mode = DELETE")
+    def _index(self, entries: Sequence[Entry]) -> None:
+        rows = [(fill.account, fill.id, *row(sequence, fill)) for sequence, fill in fills_in(entries)]
+        self._insert("REPLACE INTO fills", rows)
 
-    def _restore(self, head: Head) -> tuple[State, int]:
-        """A snapshot only saves time, so a damaged one is passed over."""
-        state = State()
-        try:
-            with self._reporting("has a damaged snapshot"):
-                for body in self._bodies("snapshots", 0, head.parts, f"AND sequence = {head.snapshot}"):
-                    state.apply(Change(LONG_AGO, decode_records(body)))
-        except JournalError as error:
-            log.warning("replaying the whole journal", extra={"cause": str(error)})
-            return State(), 0
-        return state, head.snapshot if head.parts else 0
-
-    def _bodies(self, table: str, after: int, through: int, also: str = "") -> Iterator[bytes]:
-        query = f"SELECT number, body, crc FROM {table} WHERE number > ? AND number <= ? {also} ORDER BY number"
-        expected = after + 1
-        for number, body, crc in self._db.execute(query, (after, through)):
-            if number != expected:
-                break
-            if crc32(body, number) != crc:
-                raise JournalError(f"{self.path} is damaged: row {number} of its {table} fails its checksum")
-            expected += 1
-            yield body
-        if expected <= through:
-            raise JournalError(f"{self.path} is damaged: row {expected} of its {table} is missing")
-
-    def _require_our_format(self) -> None:
-        if self._db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-            raise JournalError(f"{self.path} is damaged, or is not a tickgate journal")
-        (version,) = self._db.execute("PRAGMA user_version").fetchone()
-        if version != FORMAT_VERSION:
-            raise JournalError(
-                f"{self.path} has format {version}, and this release reads format {FORMAT_VERSION}: upgrade tickgate"
-            )
-
-    @contextmanager
-    def _reporting(self, trouble: str) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.Error, msgspec.DecodeError, TypeError, UnicodeDecodeError) as error:
-            if getattr(error, "sqlite_errorcode", None) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-                trouble = "is damaged"
-            raise JournalError(f"{self.path} {trouble}: {error}") from None
+    def _insert(self, verb: str, rows: Sequence[tuple[object, ...]]) -> None:
+        """Many rows a statement: between statements this thread must win the interpreter back from the orders."""
+        for start in range(0, len(rows), _ROWS_A_STATEMENT):
+            some = rows[start : start + _ROWS_A_STATEMENT]
+            places = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
+            self.sql.execute(f"{verb} VALUES {places}", [value for each in some for value in each])
