@@ -54,15 +54,15 @@ def disk(monkeypatch):
         def __exit__(self, *_):
             self._free.set()
 
-        def write(self, store, batches):
+        def write(self, store, batches, now):
             if batches:
                 self.is_writing = True
                 self._free.wait()
-            write(store, batches)
+            write(store, batches, now)
 
     disk = Disk()
     disk.__exit__()
-    monkeypatch.setattr(Store, "write", lambda store, batches: disk.write(store, batches))
+    monkeypatch.setattr(Store, "write", lambda store, batches, now: disk.write(store, batches, now))
     return disk
 
 

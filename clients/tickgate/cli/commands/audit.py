@@ -112,7 +112,5 @@ def whatif(
             count += 1
     note(f"{count:,} of {trial.orders:,} verdicts would change")
     if trial.unknown:
-        note(
-            f"{trial.unknown:,} more were left out: the journal lacks their state, as after a restore or archiving"
-        )
+        note(f"{trial.unknown:,} more were left out: the journal lacks their state, as after a restore or archiving")
     raise click.exceptions.Exit(REJECTED if count or trial.unknown else 0)

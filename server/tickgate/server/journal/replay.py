@@ -9,11 +9,11 @@ from msgspec.structs import asdict, replace
 
 from tickgate.rules import Event, EventKind, TradingState
 from tickgate.rules.model.times import LONG_AGO, NEVER
-from tickgate.rules.state.records import Change, FillSeen, Record
+from tickgate.rules.state.records import Booking, Change, FillSeen, Record
 from tickgate.rules.state.state import State
-from tickgate.server.journal.entries import Entry
+from tickgate.server.journal.entries import Entry, JournalError
 
-KnownFill = FillSeen
+KnownFill = Booking | FillSeen
 
 _RECORDS_IN_A_PART = 2000
 # Under another date these would be another day's prices, or a sign of life that never came.
@@ -36,9 +36,14 @@ def in_parts(records: Sequence[Record]) -> list[Sequence[Record]]:
     return [records[start : start + _RECORDS_IN_A_PART] for start in range(0, len(records), _RECORDS_IN_A_PART)]
 
 
+def _on_disk(account: str, id: str) -> KnownFill | None:
+    """With this, a state keeps only its newest fills in memory. A ledger puts its journal's own in its place."""
+    raise JournalError("this state has no journal to look up a fill in")
+
+
 def restored(parts: Iterable[Sequence[Record]]) -> State:
     """The state in a snapshot. With no parts, it is that of a new journal."""
-    state = State()
+    state = State(_on_disk)
     for records in parts:
         state.apply(Change(LONG_AGO, tuple(records)))
     return state
@@ -55,7 +60,9 @@ def replayed(state: State, entries: Iterable[Entry]) -> State:
 
 def rewound(state: State, to: datetime) -> State:
     """A new state in which nothing has happened after `to`. Halts, kill switches and positions all stay."""
-    return restored([[_no_later(record, to) for record in state.snapshot() if not _is_void(record, to)]])
+    anew = restored([[_no_later(record, to) for record in state.snapshot() if not _is_void(record, to)]])
+    anew.fills.recall = state.fills.recall
+    return anew
 
 
 def _is_void(record: Record, to: datetime) -> bool:
@@ -70,7 +77,7 @@ def _no_later(value: Any, to: datetime) -> Any:
         case datetime():
             return to if to < value < NEVER else value
         case Event():  # its `until` is meant to lie ahead
-            return replace(value, time=_no_later(value.time, to))
+            return replace(value, time=_no_later(value.time, to), arrived=_no_later(value.arrived, to))
         case Struct():
             return replace(value, **_no_later(asdict(value), to))
         case tuple() | list():

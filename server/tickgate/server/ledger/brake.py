@@ -16,7 +16,7 @@ class Brake(Struct, frozen=True):
 
     def holds_from(self, state: State) -> datetime:
         """Processing that falls due after this waits."""
-        return min(self.hold_from, state.complete_until) if self.wait_for_books else self.hold_from  # type: ignore
+        return min(self.hold_from, state.complete_until) if self.wait_for_books else self.hold_from
 
     def obstacle(self, state: State, now: datetime) -> str:
         if (since := self.holds_from(state)) >= now:

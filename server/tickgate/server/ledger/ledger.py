@@ -23,7 +23,7 @@ from tickgate.server.ledger.brake import Brake
 from tickgate.server.ledger.missed import MissedNews
 from tickgate.server.ledger.stops import UnwrittenStops, ahead_of_early_opens
 from tickgate.server.runtime.clock import ReplayClock
-from tickgate.server.runtime.counters import Counters
+from tickgate.server.runtime.counters import Counters, kind_of
 from tickgate.server.runtime.signals import Signal
 from tickgate.server.runtime.timekeeper import Timekeeper
 from tickgate.wire.replies import Stamp
@@ -56,6 +56,7 @@ class Ledger:
         self._lock = asyncio.Lock()
         self._unfinished: set[asyncio.Task[Any]] = set()
         self._missed = MissedNews()
+        core.state.fills.recall = journal.recall
         journal.announce(core.rulebook.version)
         journal.listen(lambda stop: self.stops.keep(stop, self.core.state))
 
@@ -91,7 +92,9 @@ class Ledger:
         for command, receipt in zip(commands, receipts, strict=True):
             if isinstance(command, Event):
                 self._counters.events[command.kind, receipt.status] += 1
-            elif isinstance(command, KillSwitch) and receipt.ok:
+                continue
+            self._counters.commands[kind_of(type(command)), receipt.status] += 1
+            if isinstance(command, KillSwitch) and receipt.ok:
                 log.warning(
                     f"a kill switch was {'set' if command.engaged else 'lifted'}",
                     extra={"caller": caller, "switch": to_builtins(command)},

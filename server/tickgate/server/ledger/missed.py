@@ -6,17 +6,18 @@ from datetime import datetime
 from tickgate.rules import Event, EventKind, InputError, KillSwitch, Rulebook
 from tickgate.rules.model.commands import Command
 from tickgate.rules.model.instruments import contract_of, is_series, product_of
+from tickgate.rules.model.spreads import is_spread
 from tickgate.rules.model.times import LONG_AGO
 from tickgate.rules.rulebook.deadlines import deadlines
 from tickgate.rules.state.records import Answer
 from tickgate.server.journal.entries import Entry, JournalError
+from tickgate.server.ledger.stops import is_stop
 
 
 def _is_news(items: Sequence[object]) -> bool:
-    """A heartbeat can be neither a lost halt nor the sending of one again."""
-    return any(
-        item.kind != EventKind.HEARTBEAT if isinstance(item, Event) else isinstance(item, KillSwitch) for item in items
-    )
+    """A heartbeat says nothing, and a stop that is refused is written later without being sent again."""
+    told = (item for item in items if isinstance(item, Event | KillSwitch) and not is_stop(item))
+    return any(isinstance(item, KillSwitch) or item.kind != EventKind.HEARTBEAT for item in told)
 
 
 def _unknown_in(entry: Entry, rulebook: Rulebook) -> str:
@@ -25,6 +26,8 @@ def _unknown_in(entry: Entry, rulebook: Rulebook) -> str:
         name: str = getattr(record, "instrument", "")
         if isinstance(record, Answer) and record.standing:
             name = record.notice.series
+        if is_spread(name):  # a listing, which only gives a name
+            continue
         if name and product_of(name) not in (*rulebook.products, *rulebook.futures):
             return name
         if is_series(name):
@@ -45,7 +48,7 @@ class MissedNews:
         return self._lost or self._unusable
 
     def lost(self, commands: Sequence[Command], at: datetime, error: JournalError) -> None:
-        """These could not be journalled, and one may have been a halt."""
+        """These could not be journalled, and one may have been a limit or a delisting."""
         if _is_news(commands):
             self._lost, self._lost_at = f"a market event or kill switch could not be journalled: {error}", at
 

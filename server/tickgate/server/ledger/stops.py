@@ -13,8 +13,6 @@ from tickgate.rules.state.market import when
 from tickgate.rules.state.state import State
 from tickgate.server.journal.entries import Entry, Stop
 
-_MOST_KEPT = 10_000
-
 
 def is_stop(item: object) -> bool:
     if isinstance(item, Event):
@@ -42,7 +40,7 @@ class UnwrittenStops:
     """Those that this server or another could not journal. While there are any, every order is rejected."""
 
     def __init__(self) -> None:
-        self.waiting: list[Stop] = []
+        self.waiting: dict[Event | KillSwitch, Stop] = {}  # by what each says, so that retries do not pile up
         self._switched: dict[tuple[Scope, str], datetime] = {}
 
     def refused(self, commands: Sequence[Command], caller: str, core: Core, at: datetime, *, timely: bool) -> None:
@@ -58,18 +56,19 @@ class UnwrittenStops:
                     self.keep(Stop(record, caller, at, lasts), core.state)
 
     def keep(self, stop: Stop, state: State) -> None:
-        is_new = all(stop.command != known.command for known in self.waiting)
-        if is_new and is_stop(stop.command) and len(self.waiting) < _MOST_KEPT and not self._is_met(stop, state):
-            self.waiting.append(stop)
+        if is_stop(stop.command) and not self._is_met(stop, state):
+            key = replace(stop.command, time=None, arrived=None) if isinstance(stop.command, Event) else stop.command
+            self.waiting[key] = max(self.waiting.get(key, stop), stop, key=_rank)
 
     def next_batch(self, now: datetime) -> tuple[list[Stop], list[Command]]:
         """The first caller's stops, and the commands to write for them."""
-        stops = [stop for stop in self.waiting if stop.caller == self.waiting[0].caller]
+        caller = next(iter(self.waiting.values())).caller
+        stops = [stop for stop in self.waiting.values() if stop.caller == caller]
         return stops, [_as_of(stop, now) for stop in stops]
 
     def written(self, stops: Sequence[Stop]) -> None:
         done = set(stops)
-        self.waiting = [stop for stop in self.waiting if stop not in done]
+        self.waiting = {key: stop for key, stop in self.waiting.items() if stop not in done}
 
     def applied(self, entry: Entry, state: State) -> None:
         if entry.rewinds:
@@ -78,7 +77,7 @@ class UnwrittenStops:
             if isinstance(record, KillSwitch):
                 self._switched[record.scope, record.name] = entry.time
         if self.waiting:
-            self.waiting = [stop for stop in self.waiting if not self._is_met(stop, state)]
+            self.waiting = {key: stop for key, stop in self.waiting.items() if not self._is_met(stop, state)}
 
     def _is_met(self, stop: Stop, state: State) -> bool:
         """Whether it is in force already, or a later word has replaced it."""
@@ -90,7 +89,13 @@ class UnwrittenStops:
             return False
         if command.time is None:
             return standing.value == command.value and (standing.until or NEVER) >= _end(stop, stop.arrived)
-        return standing == command or when(standing) > command.time
+        is_same = (standing.value, standing.time, standing.until) == (command.value, command.time, command.until)
+        return is_same or when(standing) > command.time
+
+
+def _rank(stop: Stop) -> datetime:
+    """Of two that say the same, the later outranks more. A halt with no time is dated when it is written."""
+    return (stop.command.time or NEVER) if isinstance(stop.command, Event) else stop.arrived
 
 
 def _length(halt: Event) -> float | None:

@@ -24,7 +24,7 @@ def chores(ledger: Ledger, snapshots: Snapshots, *, shared: bool) -> list[Callab
             await asyncio.to_thread(ledger.timekeeper.save)
 
     async def tell_stops() -> None:
-        await ledger.journal.tell(ledger.stops.waiting)
+        await ledger.journal.tell(list(ledger.stops.waiting.values()))
 
     work = [repeated(snapshots.save_if_due), repeated(ledger.write_stops, _RETRY_STOPS)]
     if not ledger.clock.simulated:

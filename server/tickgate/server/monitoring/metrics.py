@@ -5,20 +5,21 @@ import shutil
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from tickgate.rules import Check, EventKind, InputError, Level, OutcomeKind, Reason, Scope, Status, TradingState
+from tickgate.rules.model.commands import Command, Event
 from tickgate.rules.model.instruments import product_of
 from tickgate.rules.model.times import chicago_date
 from tickgate.rules.model.verdicts import NEVER_SHADOWED
 from tickgate.server.monitoring.condition import RELEASE, Condition
 from tickgate.server.monitoring.families import family, histogram
 from tickgate.server.runtime.config import Config
-from tickgate.server.runtime.counters import Counters, VerdictKind
+from tickgate.server.runtime.counters import Counters, VerdictKind, kind_of
 from tickgate.server.transport.access import Role
 from tickgate.server.transport.tls import Certificates
 
@@ -151,6 +152,13 @@ class Metrics(Collector):
         yield family("exercise_holds_overdue", "Holds past the deadline for assignment.", overdue, product=products)
         meaning = "Assignments made after their deadline."
         yield family("late_assignments_total", meaning, counters.late_assignments, product=products)
+        state, book = self._ledger.core.state, self._ledger.core.rulebook.settings.book
+        yield family("breaks", "Data that came too late for outcomes, and is not yet cleared.", len(state.breaks))
+        unbalanced = len(state.positions.unbalanced) if book == "clearing_house" else 0
+        yield family("unbalanced_series", "Series whose longs and shorts differ, in a clearing house.", unbalanced)
+        kinds = [kind_of(each) for each in get_args(Command) if each is not Event]
+        meaning = "Commands other than events, by their receipts."
+        yield family("commands_total", meaning, counters.commands, kind=kinds, status=Status)
         yield family("subscribers", "Open subscriptions to outcomes.", len(counters.subscribers))
         yield family("subscriber_lag_outcomes", "Outcomes not yet sent to the slowest subscriber.", behind)
 

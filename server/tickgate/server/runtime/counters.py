@@ -1,8 +1,10 @@
 """What the server counts, as plain integers. A labelled counter for each order would halve its throughput."""
 
+import re
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 
 from tickgate.rules import Check, Level, Outcome, Verdict
 
@@ -10,6 +12,12 @@ BUCKETS = (25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 0.001, 0.0025, 0.005, 0.01, 0.0
 
 # Product, reason, the checks that objected in shadow mode, and the levels warned of.
 VerdictKind = tuple[str, str, frozenset[Check], frozenset[Level]]
+
+
+@cache
+def kind_of(command: type) -> str:
+    """A label for a type of command: `kill_switch`."""
+    return re.sub(r"(?<=.)([A-Z])", r"_\1", command.__name__).lower()
 
 
 class Tally:
@@ -35,6 +43,7 @@ class Counters:
     def __init__(self) -> None:
         self.verdicts: dict[VerdictKind, Tally] = {}
         self.events: Counter[tuple[str, str]] = Counter()  # by kind and receipt status
+        self.commands: Counter[tuple[str, str]] = Counter()  # the others, likewise
         self.outcomes: Counter[tuple[str, str]] = Counter()  # by product and kind
         self.contracts: Counter[tuple[str, str]] = Counter()
         self.late_assignments: Counter[str] = Counter()
