@@ -14,7 +14,7 @@ from tests.server.clearing import PATIENCE, everything, holdings, positions, set
 from tests.support import EXAMPLES
 from tickgate.cli.main import tickgate
 from tickgate.clients import Client
-from tickgate.rules import Fill
+from tickgate.rules import Fill, Position
 
 
 @pytest.fixture
@@ -151,3 +151,63 @@ async def test_follow_prints_each_outcome_as_it_comes(server, client):
     finally:
         follower.terminate()
         await follower.communicate()
+
+
+async def test_a_statement_is_compared_then_taken_as_the_whole_book(run, server, client, tmp_path):
+    monday = when("01-11 09:00")
+    assert await client.submit(*(Position(*each, monday) for each in [("L", PUT, 4), ("L", ZB, 2), ("M", ZB, 1)]))
+    assert await client.submit(Fill("today", "L", PUT, "buy", 1, "1"))
+    before, statement = await positions(client), tmp_path / "statement.csv"
+    statement.write_text("Date,Account,Product,Month,Put/Call,Strike,Long,Short\n2027-01-11,L,OZB,Mar-27,Put,118,7,1\n")
+    compare = "publish", statement, "--whole-book", "--dry-run"
+    result = await run(*compare, at=server, pick="instrument held stated difference")
+    assert (result.exit_code, result.rows, await positions(client)) == (1, [(PUT, 4, 6, 2), (ZB, 2, 0, -2)], before)
+    assert (await run("publish", statement, "--whole-book", at=server)).exit_code == 0
+    assert await positions(client) == {("L", PUT): 7, ("M", ZB): 1}
+    assert (await run(*compare, at=server)).exit_code == 0
+
+
+async def test_the_positions_can_be_published_back(run, server, client, tmp_path):
+    assert await client.submit(
+        *holdings(PUT, L=4, S=-4), Fill("f", "=L", ZB, "sell", 2), Fill("g", "L", PUT, "buy", 1, "1")
+    )
+    before, file = await positions(client), tmp_path / "positions.csv"
+    file.write_text((await run("positions", "--format", "csv", at=server)).stdout)
+    assert (await run("publish", file, "--whole-book", at=server, pick="applied")).rows == [(6,)]
+    assert await positions(client) == before
+
+
+async def test_a_notice_with_no_id_of_its_own_can_be_found_and_withdrawn(run, server, client, tmp_path):
+    assert await client.submit(*holdings(PUT, L=4, M=1))
+    (tmp_path / "n.csv").write_text(f"event,instrument,value,account\nabandon,{PUT},3,L\nexercise,{PUT},1,M\n")
+    await run("publish", tmp_path / "n.csv", at=server)
+    ((id, *rest),) = (await run("notices", "--account", "L", at=server, pick="id kind quantity day")).rows
+    assert rest == ["abandon", 3, "2027-02-19"]
+    assert (await run("withdraw", id, "--account", "L", at=server)).exit_code == 0
+    assert (await run("notices", at=server, pick="account")).rows == [("M",)]
+
+
+async def test_an_expiry_day_from_its_preview_to_clearing_a_break(run, server, client, tmp_path):
+    assert await client.submit(*holdings(CALL, L=3, S=-5), *holdings(PUT, L=1), Fill("f", "S", PUT, "sell", 1, "1"))
+    await server.ledger.advance(when("01-22 16:30"))
+    assert await client.submit(settlement("01-22"))
+    preview = await run("preview", "--day", "2027-01-22", at=server, pick="series position")
+    assert (preview.rows, "does not balance" in preview.stderr) == ([(CALL, 3), (CALL, -5)], True)
+    assert "does not balance" in (await run("status", at=server)).stdout
+    assert (await run("complete", "2027-01-22", at=server)).exit_code == 0
+    await server.ledger.advance(when("01-23 09:00"))
+    assert (await run("outcomes", "--day", "2027-01-22", at=server, pick="number")).rows == [(2,), (3,), (4,)]
+    (tmp_path / "late.csv").write_text(
+        f"time,event,instrument,value,account,id,price\n2027-01-22T15:00,fill,{CALL},-3,L,x,1\n"
+    )
+    late = await run("publish", tmp_path / "late.csv", at=server, pick="late")
+    assert (late.exit_code, late.rows, "break 1: fill 'x' came too late for outcomes 2-4" in late.stderr) == (
+        1,
+        [(1,)],
+        True,
+    )
+    status = await run("status", at=server)
+    assert (status.exit_code, "BREAK 1" in status.stdout) == (1, True)
+    assert [(await run("clear-break", number, at=server)).exit_code for number in (2, 1)] == [2, 0]
+    status = await run("status", at=server, pick="edition book complete_through")
+    assert (status.exit_code, status.rows) == (0, [("chapters", "clearing_house", "2027-01-22")])

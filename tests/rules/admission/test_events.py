@@ -184,3 +184,32 @@ def test_a_name_has_one_switch_of_either_kind():
         assert list(core.state.kills.values()) == [switch]
     apply(core, KillSwitch(Scope.ACCOUNT, "A", engaged=False))
     assert not core.state.kills
+
+
+SPREAD = f"1x {BOND} / -2x OZB 2027-03 C 117"
+
+
+def test_a_listing_gives_a_spread_an_alias_until_its_legs_are_long_gone():
+    core = Core(rulebook_with(), State())
+    (receipt,) = apply(core, Event("list", "1x OZBH7 C1150 / -2x ozb 2027-03 c 117", "UD:1"))
+    assert (receipt.status, core.state.market.resolve("UD:1"), core.state.market.count_series()) == (
+        "applied",
+        SPREAD,
+        0,
+    )
+    core.apply(core.draft([Event("heartbeat")], NOW + 24 * 200 * HOUR).change)
+    assert core.state.market.resolve("UD:1") == "UD:1"
+
+
+@pytest.mark.parametrize(
+    ("event", "fault"),
+    [
+        (Event("list", SPREAD), "value: the listing of a spread"),
+        (Event("list", f"1x {BOND} / 1x {BOND}", "UD:1"), "instrument: leg 2"),
+        (Event("list", SPREAD, "UD:1", underlying="ZB 2027-06"), "underlying"),
+        (Event("list", BOND, "1x A / 1x B"), "value: the alias"),
+        (Event("settle", SPREAD, "1"), "instrument"),
+    ],
+)
+def test_a_bad_listing_of_a_spread(event, fault):
+    assert apply(Core(rulebook_with(), State()), event)[0].detail.startswith(fault)

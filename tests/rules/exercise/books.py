@@ -6,6 +6,7 @@ from tests.rules.desk import rulebook_with
 from tests.support import at
 from tickgate.rules import Event, Fill, Notice, Position
 from tickgate.rules.core import Core
+from tickgate.rules.exercise.doubts import doubts
 from tickgate.rules.model.times import LONG_AGO
 from tickgate.rules.state.records import Change
 from tickgate.rules.state.state import State
@@ -31,8 +32,8 @@ def fate(outcome):
 
 
 class Books:
-    def __init__(self, *overlays, now="01-11 09:00"):
-        self.core = Core(rulebook_with(*overlays), State())
+    def __init__(self, *overlays, now="01-11 09:00", rulebook=None):
+        self.core = Core(rulebook or rulebook_with(*overlays), State())
         self.now = when(now)
         self.outcomes = []
         self.journal = []
@@ -66,6 +67,11 @@ class Books:
         self.jump(self.now)
         return receipt
 
+    def send_all(self, *commands):
+        """As one batch."""
+        draft = self.core.draft(commands, self.now)
+        return draft.receipts(self._commit(draft.change))
+
     def hold(self, instrument, **accounts):
         for account, quantity in accounts.items():
             assert self.send(Position(account, instrument, quantity)).status == "applied"
@@ -94,6 +100,12 @@ class Books:
 
     def positions(self):
         return {(each.account, each.instrument): each.quantity for each in self.core.state.positions if each.quantity}
+
+    def breaks(self):
+        return [(each.account, each.instrument, each.outcomes) for each in self.core.state.breaks.values()]
+
+    def doubts(self):
+        return list(doubts(self.core.facts.catalogue, self.core.state, self.now))
 
     def holds(self):
         return [(hold.contract, hold.needs, hold.overdue) for hold in self.core.processing.holds(self.now)]

@@ -123,3 +123,11 @@ def test_an_overlay_moves_the_deadline_and_the_processing():
     assert books.at("01-12 19:30").settle(ZB, "116").notice("exercise", CALL, 1).status == "applied"
     assert books.at("01-12 20:59").fates() == []
     assert books.at("01-12 21:00").fates() == ["EXERCISED L 1 +1 $1000.00", "ASSIGNED S 1 -1 $-1000.00"]
+
+
+def test_the_big_dows_notices_are_due_at_18():
+    series = "OZD 2014-03 C 16000"
+    books = Books(now="2014-01-14 09:00").hold(series, L=2)
+    assert books.at("2014-01-14 18:00:00").notice("exercise", series, 1).status == "applied"
+    late = books.at("2014-01-14 18:00:01").notice("exercise", series, 1)
+    assert (late.status, late.detail) == ("refused", "the deadline was Tue 2014-01-14 18:00 CST")

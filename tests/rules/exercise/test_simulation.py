@@ -1,4 +1,4 @@
-"""Eleven weeks of random trading, with retries, late data, downtime and restarts, against the naive model."""
+"""Eleven weeks of random trading against the naive model. Commands are shuffled, repeated, corrected and delayed."""
 
 import random
 from collections import Counter, defaultdict
@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from tests.rules.exercise.books import CORRECTION, MEMBER, Books
 from tests.rules.exercise.naive import CONTRACTS, Fate, Model, is_business_day
-from tickgate.rules import Event, Fill, Notice, Position
+from tickgate.rules import Bust, Event, Fill, FillCorrection, Notice, Position
 from tickgate.rules.model.times import instant
 
 DAYS = [date(2027, 1, 11) + timedelta(number) for number in range(82)]
@@ -33,16 +33,26 @@ class Simulation:
         self._ids = map(str, count())
         self._sent = []
         self._notices = []
-        self._prices = []  # each with the time that it arrives
+        self._post = []  # what is on its way: the time that it arrives, and what then happens
+        self._fills = []
 
     def run(self):
-        actions = {self.trade: 5, self.count: 1, self.notify: 6, self.withdraw: 1, self.retry: 2, self.assign: 1}
+        actions = {
+            self.trade: 5,
+            self.count: 1,
+            self.amend: 2,
+            self.notify: 6,
+            self.withdraw: 1,
+            self.retry: 2,
+            self.assign: 1,
+        }
         for day in DAYS:
             self.fix_prices(day)
             for moment in sorted(self.chance.sample(MOMENTS, 5)):
                 self.move_to(datetime.combine(day, time(*moment)))
                 for action in self.chance.choices(list(actions), list(actions.values()), k=3):
                     action()
+                self.deliver()
                 if self.chance.random() < 0.03:
                     self.books.snapshot()
                 if self.chance.random() < 0.03:
@@ -53,28 +63,49 @@ class Simulation:
         for future in sorted({terms.future for terms in CONTRACTS.values()}) if is_business_day(day) else ():
             for kind in ["settle", "final"] if FINALS.get(future) == day else ["settle"]:
                 strike, move = map(Decimal, STRIKES[future[:2]])
-                stated = datetime.combine(day, time(14))
-                delay = timedelta(hours=self.chance.choice([0, 0, 0, 6, 20, 70]))
-                self._prices.append((stated + delay, kind, future, strike + move * self.chance.randint(-1, 1), stated))
+                # The true price, and now and then a premature one before it or a correction after it.
+                for hour in [15, *self.chance.sample([6, 16], self.chance.choice([0, 0, 0, 1, 2]))]:
+                    price, stated = strike + move * self.chance.randint(-1, 1), datetime.combine(day, time(hour))
+                    dated = stated - timedelta(days=kind == "final" and hour == 16)
+                    self.post(stated, partial(self.publish, kind, future, price, dated), repeats=kind == "final")
+
+    def publish(self, kind, future, price, stated):
+        self.model.price(kind, future, price, stated, self.now)
+        self.compare(partial(self.books.send, Event(kind, future, str(price), stated)))
+
+    def post(self, sent, deliver, repeats=True):
+        for _ in range(1 + (repeats and self.chance.random() < 0.2)):
+            self._post.append((sent + timedelta(hours=self.chance.choice([0, 0, 0, 0, 6, 20, 70])), deliver))
 
     def move_to(self, now):
         self.now = now
         self.compare(lambda: self.books.jump(instant(now)))
-        for each in [each for each in self._prices if each[0] <= now]:
-            self._prices.remove(each)
-            _, kind, future, price, stated = each
-            self.model.prices[kind, future, stated.date()] = price
-            self.compare(partial(self.books.send, Event(kind, future, str(price), stated)))
+        self.deliver()
+
+    def deliver(self):
+        due = [deliver for arrives, deliver in self._post if arrives <= self.now]
+        self._post = [each for each in self._post if each[0] > self.now]
+        for deliver in self.chance.sample(due, len(due)):
+            deliver()
+
+    def mail(self, command, tell_model):
+        self.post(self.now, partial(self.tell, command, tell_model))
 
     def trade(self):
-        series, quantity, stated = self.series(), self.chance.randint(1, 20), self.lately()
+        series, quantity, stated = self.series(), self.chance.randint(1, 20), self.now
         for account, side, sign in zip(self.chance.sample(ACCOUNTS, 2), ("buy", "sell"), (1, -1), strict=True):
-            fill = Fill(next(self._ids), account, series, side, quantity, "1", stated)
-            self.tell(fill, partial(self.model.fill, fill.id, account, series, sign * quantity, stated))
+            self._fills.append(fill := Fill(next(self._ids), account, series, side, quantity, "1", stated))
+            self.mail(fill, partial(self.model.fill, fill.id, account, series, sign * quantity, stated))
+
+    def amend(self):
+        for fill in self.chance.sample(self._fills[-8:], min(1, len(self._fills))):
+            names, quantity = (next(self._ids), fill.account, fill.id), self.chance.choice([0, *range(1, 20, 6)])
+            command = FillCorrection(*names, quantity, time=self.now) if quantity else Bust(*names, self.now)
+            self.mail(command, partial(self.model.amend, *names, quantity, self.now))
 
     def count(self):
-        fields = self.chance.choice(ACCOUNTS), self.series(), self.chance.randint(-20, 20), self.lately()
-        self.tell(Position(*fields), partial(self.model.snapshot, *fields))
+        fields = self.chance.choice(ACCOUNTS), self.series(), self.chance.randint(-20, 20), self.now
+        self.mail(Position(*fields), partial(self.model.snapshot, *fields))
 
     def notify(self):
         series = self.series()
@@ -106,12 +137,11 @@ class Simulation:
     def series(self):
         """Mostly of the contracts that expire next, and now and then of one that just has."""
         recent = self.now.date() - timedelta(2)
-        live = sorted(CONTRACTS, key=lambda name: (CONTRACTS[name].expiry < recent, CONTRACTS[name].expiry))
+        live = sorted(
+            CONTRACTS, key=lambda name: (CONTRACTS[name].expiry < recent, abs(CONTRACTS[name].expiry - recent))
+        )
         contract = self.chance.choice(live[:3])
         return f"{contract} {self.chance.choice('CP')} {STRIKES[CONTRACTS[contract].future[:2]][0]}"
-
-    def lately(self):
-        return self.now - timedelta(days=self.chance.choice([0, 0, 0, 0, 1]))
 
     def give(self, *fields, **more):
         notice = Notice(next(self._ids), *fields, **more, **self.chance.choice([{}, {}, CORRECTION]))
@@ -119,10 +149,10 @@ class Simulation:
         return notice
 
     def tell(self, command, tell_model):
-        self._sent.append((command, tell_model))
+        self._sent += [(command, tell_model)] * isinstance(command, Notice)  # the post repeats the others
         expected = tell_model(self.now)
         status = self.compare(partial(self.books.send, command)).status
-        assert status == expected, (self.now, command)
+        assert status in (("applied", "superseded") if expected == "taken" else (expected,)), (self.now, command)
         self.statuses[status] += 1
 
     def compare(self, act):
@@ -154,7 +184,7 @@ def test_the_product_agrees_with_the_model(seed, member):
     assert [each.number for each in outcomes] == list(range(1, len(outcomes) + 1))
     assert [name for _, name in simulation.books.positions() if name.count(" ") == 3] == []
     # The run met everything that it is meant to.
-    assert (len(simulation.statuses), len({each.kind for each in outcomes})) == (5, 7)
+    assert (len(simulation.statuses), len({each.kind for each in outcomes})) == (6, 7)
     assert any(each.late for each in outcomes)
     if not member:
         for series, day in {(each.series, each.day) for each in outcomes}:

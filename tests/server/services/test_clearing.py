@@ -12,7 +12,18 @@ from msgspec.structs import replace
 from tests.rules.exercise.books import CALL, CORRECTION, PUT, fate, when
 from tests.server.clearing import everything, holdings, metric, positions, settlement, take
 from tickgate.clients import Client, ClientError, Credentials
-from tickgate.rules import Event, Fill, InputError, Notice, assign
+from tickgate.rules import (
+    BooksComplete,
+    Bust,
+    ClearBreak,
+    Event,
+    Fill,
+    FillCorrection,
+    InputError,
+    Notice,
+    WholeBook,
+    assign,
+)
 from tickgate.server.app import running
 from tickgate.server.runtime.clock import Clock, ReplayClock
 from tickgate.server.runtime.config import Config
@@ -271,3 +282,38 @@ async def test_a_restored_book_catches_up_a_day_at_a_time(start):
         await server.ledger.catch_up()
         exercised = [(each.series, each.quantity) for each in await everything(client) if each.kind == "EXERCISED"]
         assert exercised == [(PUT, 10), (weekly, 3)]
+
+
+async def test_busts_and_corrections_cross_the_wire(client):
+    changes = Bust("b", "A", "f0"), FillCorrection("c", "B", "f1", 3, "2")
+    receipts = (await client.submit(*fills(2), *changes, *changes)).receipts[2:]
+    assert [each.premium_usd or each.status for each in receipts] == [29000, -5000, "repeated", "repeated"]
+    assert await positions(client) == {("B", PUT): 3}
+
+
+async def test_a_confined_caller_cannot_reach_the_others_books(caller):
+    customer, clerk = caller["customer"], caller["clerk"]
+    assert await clerk.submit(*holdings(PUT, A=1, B=1), *(Notice("n", "abandon", name, PUT, 1) for name in "AB"))
+    await clerk.submit(*(Fill("f", name, "OZB 2027-01 C 115", "buy", 1, "1") for name in "AB"))
+    others = Bust("b", "B", "f"), FillCorrection("c", "B", "f", 1), WholeBook("B")
+    for command in [*others, BooksComplete(date(2027, 1, 11)), ClearBreak(1)]:
+        with pytest.raises(ClientError, match="caller 'customer'"):
+            await customer.submit(command)
+    with pytest.raises(ClientError, match="caller 'customer'"):
+        await customer.reconcile(WholeBook("B"))
+    own, whole = await customer.status(), await clerk.status()
+    assert [each.account for each in (*own.breaks, *await customer.notices())] == ["A", "A"]
+    assert (own.warnings, len(whole.warnings), len(whole.breaks)) == ((), 1, 2)
+
+
+async def test_a_day_or_a_snapshot_that_cannot_be_used_is_named(client):
+    with pytest.raises(InputError, match="item 2: instrument"):
+        await client.reconcile(*holdings(PUT, A=1), *holdings("OZB", A=1))
+    with pytest.raises(InputError, match="no contract and no price"):
+        await client.preview("OZB 2027-02", day=date(2027, 1, 22))
+    for day in (None, "Friday"):
+        try:
+            detail = (await client.submit(BooksComplete(day))).receipts[0].detail
+        except InputError as error:
+            detail = str(error)
+        assert detail.startswith("day: ")

@@ -62,6 +62,7 @@ class Draft:
         self._news, self._snapshots, self._bookkeeper = News(books), Snapshots(books), Bookkeeper(books)
         self._complete_through = state.complete_through
         self._answers = [self._add(command) for command in commands]
+        books.pin_format_1()
         self.change = Change(at, tuple(books.records), numbered(books.outcomes, state.outcomes))
         self.differences = self._snapshots.differences
 

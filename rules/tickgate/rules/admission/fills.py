@@ -39,11 +39,13 @@ class Bookkeeper:
     def fill(self, fill: Fill) -> Receipt:
         books, fill = self._books, self._admit(fill)
         account, instrument, time = fill.account, fill.instrument, fill.time or self._books.at
-        known = self._known(account, fill.id)
+        known, oldest = self._known(account, fill.id), horizon(max(books.at, books.state.time))
+        if known and known.instrument not in ("", instrument) and month_of(known.instrument) < oldest:
+            known = None  # the id of a fill in a contract that is long gone may be used again
         if repeat := _repeat(known, fill):
             return repeat
         before = known if isinstance(known, Booking) else Booking(account, fill.id)
-        if month_of(instrument) < horizon(max(books.at, books.state.time)):
+        if month_of(instrument) < oldest:
             raise InputError(f"instrument: {instrument} ended too long ago for a fill to be told from a retry")
         held = books.holding(account, instrument).quantity
         books.require_meant(instrument, held, held + SIGN[fill.side] * fill.quantity)

@@ -132,22 +132,27 @@ class PendingBooks:
         self.records.append(found)
         return f"break {found.number}: {describe(found)}"
 
+    def pin_format_1(self) -> None:
+        """Contracts that were opened under format 1 have no pin, and get one with the first change of any kind."""
+        if self.records and len(self.state.market.pins) < len(self.state.positions.open):
+            for contract in self.state.positions.open:
+                self._pin(contract)
+
     def _changed(self, before: Holding, after: Holding, dated: date | datetime, cause: str) -> Receipt:
         account, series = after.account, after.instrument
         if not is_series(series):
             return APPLIED
-        self._pin(series)
+        self._pin(contract_of(series))
         if self.state.abandoned(account, series) > max(after.quantity, 0):
             self._lapse_abandonments(account, series, after.quantity)
         if days := bearing_on_position(self.state, before, after, dated):
             return Receipt(Status.APPLIED, warning=self.open_break(account, series, cause, days))
         return APPLIED
 
-    def _pin(self, series: str) -> None:
-        contract = contract_of(series)
+    def _pin(self, contract: str) -> None:
         if contract not in self.state.market.pins and contract not in self._pinned:
             self._pinned.add(contract)
-            terms = self.dates(series).contract
+            terms = deadlines(self.catalogue.rulebook, contract).contract
             size = multiplier(self.catalogue, terms.contract, chicago_date(self.at))
             self.records.append(Pin(contract, self.catalogue.underlying(terms), size))
 
