@@ -1,6 +1,7 @@
 """The entry point: finds a command, and turns a user's mistake into a message and an exit status."""
 
 import os
+import signal
 import sys
 from importlib import import_module
 
@@ -23,10 +24,10 @@ _COMMANDS = {
         **dict.fromkeys(("complete", "clear-break"), "books"),
     },
     "Operations": {
-        **dict.fromkeys(("kill", "reload", "backup"), "admin"),
+        **dict.fromkeys(("kill", "reload", "accept-clock", "backup"), "admin"),
         **dict.fromkeys(("decisions", "whatif"), "audit"),
         **dict.fromkeys(("credentials", "proto"), "setup"),
-        "migrate": "migrate",
+        **dict.fromkeys(("verify", "migrate"), "migrate"),
         "bench": "bench",
     },
 }
@@ -71,6 +72,8 @@ def tickgate() -> None:
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["serve"]:
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})  # held until the server can heed it
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # we report gRPC's errors ourselves; it reads this on import
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

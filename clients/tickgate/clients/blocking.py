@@ -104,6 +104,7 @@ class BlockingClient:
     preview = _blocking(Client.preview)
     draw = _blocking(Client.draw)
     reload = _blocking(Client.reload)
+    accept_clock = _blocking(Client.accept_clock)
     decisions = _iterating(Client.decisions)
     backup = _blocking(Client.backup)
 

@@ -32,7 +32,7 @@ from tickgate.rules.model.commands import Command
 from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
 from tickgate.wire.audit import decision_query, read_logged
 from tickgate.wire.bounds import DEFAULT_ADDRESS
-from tickgate.wire.messages import from_message
+from tickgate.wire.messages import from_message, from_timestamp
 from tickgate.wire.orders import unsendable, write_order
 from tickgate.wire.replies import Acknowledgement, Decision, LoggedDecision, ServerStatus, Stamp
 
@@ -209,6 +209,13 @@ class Client:
         """Have the server read its overlays again. Raises ClientError, with the cause, if one is bad."""
         reply = await self._connection.call(lambda link: link.admin.ReloadRulebook, admin_pb2.ReloadRulebookRequest())
         return from_message(reply.stamp, Stamp)
+
+    async def accept_clock(self) -> tuple[datetime, datetime | None]:
+        """Have the server trust its clock after a step. Gives its time, and the journal's if that was ahead."""
+        reply = await self._connection.call(lambda link: link.admin.AcceptClock, admin_pb2.AcceptClockRequest())
+        return from_timestamp(reply.time), from_timestamp(reply.rewound_from) if reply.HasField(
+            "rewound_from"
+        ) else None
 
     async def decisions(
         self,
