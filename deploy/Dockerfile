@@ -16,7 +16,9 @@ RUN groupadd --gid 10001 tickgate \
     && install -d -o 10001 -g 10001 -m 0700 /var/lib/tickgate /etc/tickgate/credentials
 COPY --from=build /opt/tickgate /opt/tickgate
 COPY deploy/healthcheck.py /opt/tickgate/healthcheck.py
-ENV PATH=/opt/tickgate/bin:$PATH PYTHONUNBUFFERED=1
+COPY deploy/production.toml /opt/tickgate/production.toml
+# A variable, not a flag, so that one given to the container wins over it.
+ENV PATH=/opt/tickgate/bin:$PATH PYTHONUNBUFFERED=1 TICKGATE_OVERLAY=/opt/tickgate/production.toml
 USER 10001:10001
 VOLUME /var/lib/tickgate
 EXPOSE 50551 9551
@@ -31,4 +33,5 @@ CMD ["serve", \
      "--tls-cert=/etc/tickgate/credentials/server.pem", \
      "--tls-key=/etc/tickgate/credentials/server.key", \
      "--access=/etc/tickgate/credentials/access.toml", \
+     "--wait-for-books", \
      "--log-format=json"]

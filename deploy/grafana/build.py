@@ -55,7 +55,7 @@ def now() -> list[Panel]:
         ),
         tile(
             "Held expiries",
-            "Expiries and exercises that wait for a settlement.",
+            "Expiries and exercises that wait for a settlement, or for the day's books.",
             "sum(max by (product) (tickgate_exercise_holds))",
         ),
         tile(
@@ -219,6 +219,18 @@ def clearing() -> list[Panel]:
             },
         ),
         graph(
+            "Breaks and unbalanced series",
+            "Data that came too late for outcomes, and series whose longs and shorts differ in a clearing house.",
+            "short",
+            {"breaks": "max(tickgate_breaks)", "unbalanced": "max(tickgate_unbalanced_series)"},
+        ),
+        graph(
+            "Commands not applied, in 5 minutes",
+            "Positions, fills and notices that were superseded, repeated, refused, invalid or late.",
+            "short",
+            {"{{status}}": lately('tickgate_commands_total{status!="applied"}', "status")},
+        ),
+        graph(
             "Subscribers",
             "Open subscriptions to outcomes, and the outcomes that the slowest has not been sent.",
             "short",
@@ -258,11 +270,13 @@ def storage() -> list[Panel]:
         ),
         graph(
             "Disk use",
-            "The decision log prunes itself. The journal only grows.",
+            "The decision log prunes itself, and the journal's old market events go to archive files.",
             "bytes",
             {
                 "journal: {{instance}}": "tickgate_journal_size_bytes",
                 "decision log: {{instance}}": "tickgate_decision_log_size_bytes",
+                "NATS stream": "max(tickgate_stream_size_bytes)",
+                "free: {{instance}}": "tickgate_disk_free_bytes",
             },
         ),
         graph(

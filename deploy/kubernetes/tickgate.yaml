@@ -40,17 +40,20 @@ spec:
             - --journal=nats://nats-0.nats:4222,nats://nats-1.nats:4222,nats://nats-2.nats:4222
             - --nats-stream=tickgate
             - --nats-replicas=3
+            - --nats-store-megabytes=18000
             - --nats-user=tickgate
             - --nats-password-file=/etc/tickgate/nats/password
             - --tls-cert=/etc/tickgate/credentials/server.pem
             - --tls-key=/etc/tickgate/credentials/server.key
             - --access=/etc/tickgate/credentials/access.toml
+            - --overlay=/opt/tickgate/production.toml
+            - --wait-for-books
             - --log-format=json
           ports:
             - {name: grpc, containerPort: 50551}
             - {name: metrics, containerPort: 9551}
             - {name: health, containerPort: 9552}
-          # A start reads the whole journal, and gets ten minutes for it.
+          # A start that upgrades the journal's format reads all of it, and gets ten minutes for that.
           startupProbe:
             grpc: {port: 9552, service: liveness}
             periodSeconds: 2

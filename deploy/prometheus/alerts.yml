@@ -1,4 +1,7 @@
 # `page` should wake someone, and `ticket` can wait for the morning. docs/monitoring.md has a runbook entry for each.
+#
+# increase() misses what a counter gained before its first scrape, or since a restart if it came back to the same count.
+# So an alert on a single event also fires if the count is above zero and the series or the process is new.
 groups:
   - name: tickgate-serving
     rules:
@@ -62,7 +65,12 @@ groups:
           runbook: docs/monitoring.md#tickgatethrottling
 
       - alert: TickgateInternalErrors
-        expr: increase(tickgate_refused_calls_total{code="INTERNAL"}[10m]) > 0
+        expr: >-
+          increase(tickgate_refused_calls_total{code="INTERNAL"}[10m]) > 0
+          or (tickgate_refused_calls_total{code="INTERNAL"} > 0
+          unless tickgate_refused_calls_total{code="INTERNAL"} offset 10m)
+          or (tickgate_refused_calls_total{code="INTERNAL"} > 0
+          and on (job, instance) time() - process_start_time_seconds < 600)
         labels: {severity: ticket}
         annotations:
           summary: Calls to {{ $labels.instance }} failed inside the server.
@@ -75,6 +83,20 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} keeps refusing calls as {{ $labels.code }}.'
           runbook: docs/monitoring.md#tickgatecallersrefused
+
+      - alert: TickgateCertificateExpiring
+        expr: (tickgate_certificate_expiry_timestamp_seconds > 0) - time() < 14 * 86400
+        labels: {severity: ticket}
+        annotations:
+          summary: 'The {{ $labels.file }} certificate of {{ $labels.instance }} runs out within two weeks.'
+          runbook: docs/monitoring.md#tickgatecertificateexpiring
+
+      - alert: TickgateCertificateExpiringToday
+        expr: (tickgate_certificate_expiry_timestamp_seconds > 0) - time() < 86400
+        labels: {severity: page}
+        annotations:
+          summary: 'The {{ $labels.file }} certificate of {{ $labels.instance }} runs out within a day, or has run out.'
+          runbook: docs/monitoring.md#tickgatecertificateexpiringtoday
 
   - name: tickgate-market
     rules:
@@ -97,7 +119,12 @@ groups:
           runbook: docs/monitoring.md#tickgatesettlementoverdue
 
       - alert: TickgateInvalidEvents
-        expr: sum by (job, kind) (increase(tickgate_market_events_total{status="invalid"}[10m])) > 0
+        expr: >-
+          sum by (job, kind) (increase(tickgate_market_events_total{status="invalid"}[10m]) > 0
+          or (tickgate_market_events_total{status="invalid"} > 0
+          unless tickgate_market_events_total{status="invalid"} offset 10m)
+          or (tickgate_market_events_total{status="invalid"} > 0
+          and on (job, instance) time() - process_start_time_seconds < 600))
         labels: {severity: ticket}
         annotations:
           summary: The feed sent {{ $labels.kind }} events that could not be used.
@@ -120,6 +147,13 @@ groups:
           summary: The clock of {{ $labels.instance }} is over 3 seconds from Prometheus's.
           runbook: docs/monitoring.md#tickgateclockskew
 
+      - alert: TickgateClockUntrusted
+        expr: tickgate_clock_trusted == 0
+        labels: {severity: page}
+        annotations:
+          summary: The clock of {{ $labels.instance }} has stepped, or is behind the journal.
+          runbook: docs/monitoring.md#tickgateclockuntrusted
+
   - name: tickgate-clearing
     rules:
       - alert: TickgateExpiryHeld
@@ -127,17 +161,34 @@ groups:
         for: 5m
         labels: {severity: page}
         annotations:
-          summary: Exercise of {{ $labels.product }} waits for a settlement.
+          summary: Exercise of {{ $labels.product }} waits for a settlement, or for the day's books.
           runbook: docs/monitoring.md#tickgateexpiryheld
 
       - alert: TickgateAssignmentsLate
         expr: >-
           max by (job, product) (tickgate_exercise_holds_overdue) > 0
-          or max by (job, product) (increase(tickgate_late_assignments_total[30m])) > 0
+          or max by (job, product) (increase(tickgate_late_assignments_total[30m]) > 0
+          or (tickgate_late_assignments_total > 0 unless tickgate_late_assignments_total offset 30m)
+          or (tickgate_late_assignments_total > 0 and on (job, instance) time() - process_start_time_seconds < 1800))
         labels: {severity: page}
         annotations:
           summary: Assignments of {{ $labels.product }} have missed their deadline.
           runbook: docs/monitoring.md#tickgateassignmentslate
+
+      - alert: TickgateBooksBroken
+        expr: max by (job) (tickgate_breaks) > 0
+        labels: {severity: page}
+        annotations:
+          summary: Data has come too late for outcomes that were already given.
+          runbook: docs/monitoring.md#tickgatebooksbroken
+
+      - alert: TickgateBooksUnbalanced
+        expr: max by (job) (tickgate_unbalanced_series) > 0
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: A clearing house's longs and shorts differ.
+          runbook: docs/monitoring.md#tickgatebooksunbalanced
 
       - alert: TickgateSubscriberBehind
         expr: tickgate_subscriber_lag_outcomes > 0
@@ -150,18 +201,46 @@ groups:
   - name: tickgate-storage
     rules:
       - alert: TickgateJournalFailing
-        expr: increase(tickgate_journal_failures_total[5m]) > 0
+        expr: >-
+          tickgate_unwritten_stops > 0
+          or increase(tickgate_journal_failures_total[5m]) > 0
+          or (tickgate_journal_failures_total > 0 unless tickgate_journal_failures_total offset 5m)
+          or (tickgate_journal_failures_total > 0 and on (job, instance) time() - process_start_time_seconds < 300)
         labels: {severity: page}
         annotations:
           summary: '{{ $labels.instance }} could not write to the journal.'
           runbook: docs/monitoring.md#tickgatejournalfailing
 
       - alert: TickgateDecisionLogFailing
-        expr: tickgate_decision_log_healthy == 0 or increase(tickgate_decision_log_failures_total[5m]) > 0
+        expr: >-
+          tickgate_decision_log_healthy == 0
+          or increase(tickgate_decision_log_failures_total[5m]) > 0
+          or (tickgate_decision_log_failures_total > 0 unless tickgate_decision_log_failures_total offset 5m)
+          or (tickgate_decision_log_failures_total > 0
+          and on (job, instance) time() - process_start_time_seconds < 300)
         labels: {severity: page}
         annotations:
           summary: '{{ $labels.instance }} cannot keep its decision log.'
           runbook: docs/monitoring.md#tickgatedecisionlogfailing
+
+      - alert: TickgateDiskFilling
+        expr: >-
+          tickgate_disk_free_bytes < 0.1 * tickgate_disk_size_bytes
+          or (predict_linear(tickgate_disk_free_bytes[1h], 6 * 3600) < 0
+          and tickgate_disk_free_bytes < 0.4 * tickgate_disk_size_bytes)
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: The disk of {{ $labels.instance }} is nearly full, or will be within six hours.
+          runbook: docs/monitoring.md#tickgatediskfilling
+
+      - alert: TickgateStreamFilling
+        expr: max by (job) (tickgate_stream_size_bytes / (tickgate_stream_capacity_bytes > 0)) > 0.8
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: The stream takes over 80% of JetStream's store.
+          runbook: docs/monitoring.md#tickgatestreamfilling
 
       - alert: TickgateReplicaBehind
         expr: tickgate_replica_current == 0 or tickgate_replica_lag_entries > 100
@@ -185,5 +264,5 @@ groups:
         expr: tickgate_rulebook_reload_failed == 1
         labels: {severity: ticket}
         annotations:
-          summary: '{{ $labels.instance }} could not reload its overlays.'
+          summary: '{{ $labels.instance }} could not reload its overlays, access file or certificates.'
           runbook: docs/monitoring.md#tickgatereloadfailed

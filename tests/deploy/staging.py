@@ -9,6 +9,7 @@ import pytest
 from tests.support import GOOD
 from tickgate.cli.servers.spawning import Child
 from tickgate.clients import BlockingClient, ClientError, Credentials
+from tickgate.rules import load_rulebook
 from tickgate.server.transport.credentials import make_trial_set
 
 CREDENTIALS = "/etc/tickgate/credentials"
@@ -23,7 +24,7 @@ class Stage:
 
     def moved(self, text):
         text = re.sub(r"\b(?:0\.0\.0\.0|127\.0\.0\.1):\d+", "127.0.0.1:0", text)
-        return re.sub(r"(?<![\w/])/(?=(?:etc|var|run)/)", f"{self.root}/", text)
+        return re.sub(r"(?<![\w/])/(?=(?:etc|var|run|opt)/)", f"{self.root}/", text)
 
     def put(self, deployed, text):
         self.path(deployed).parent.mkdir(parents=True, exist_ok=True)
@@ -49,10 +50,20 @@ class Stage:
             client.status()
         assert refusal.value.code is grpc.StatusCode.UNAUTHENTICATED
 
+    def assert_is_set_for_production(self, server):
+        with self.client(server) as client:
+            (overlay,) = client.status().overlays
+        assert load_rulebook(overlay).settings.named_contracts_only
+        assert announcement(server)["wait_for_books"]
+
 
 def health_address(server):
+    return announcement(server)["health"]
+
+
+def announcement(server):
     records = (json.loads(line) for line in list(server.log) if line.startswith("{"))
-    return next(record["health"] for record in records if record["message"] == "serving")
+    return next(record for record in records if record["message"] == "serving")
 
 
 def flags(arguments):

@@ -1,4 +1,4 @@
-"""Each alert, under `promtool test rules`. A series has a sample a minute, and is judged after 20 minutes."""
+"""Each alert, under `promtool test rules`. A series has a sample a minute, and is judged after 20 minutes, or 80."""
 
 import re
 from typing import NamedTuple
@@ -14,11 +14,12 @@ RULES = {rule["alert"]: rule for group in yaml.safe_load(ALERTS.read_text())["gr
 
 ON, OFF, BLIP = "1x20", "0x20", "0x19 1"  # the blip is too short for an alert that waits
 JUST_ROSE, ROSE_LONG_AGO = "0x18 1 1", "0 1x19"
+DAY, EXPIRY = 86_400, "certificate_expiry_timestamp_seconds"
 SERVER, JOB = {"job": "tickgate", "instance": "a"}, {"job": "tickgate"}
 
 
 def series(name, **labels):
-    name = name if name == "up" else f"tickgate_{name}"
+    name = name if name in ("up", "process_start_time_seconds") else f"tickgate_{name}"
     return name + "{" + ",".join(f'{label}="{value}"' for label, value in (SERVER | labels).items()) + "}"
 
 
@@ -29,11 +30,29 @@ class Case(NamedTuple):
     labels: dict
     firing: dict
     quiet: list
+    minutes: int = 20
 
 
 def single(alert, name, firing, *quiet, scope=SERVER, **labels):
     one = series(name, **labels)
     return Case(alert, scope | labels, {one: firing}, [{one: values} for values in quiet])
+
+
+def after_outages(alert, name, scope=SERVER, **labels):
+    """One event before the first scrape of a server that was down for an hour, is new, or came straight back."""
+    counter, started = series(name, **labels), series("process_start_time_seconds")
+    shown = scope | {label: value for label, value in labels.items() if label != "status"}
+    quiet = [{counter: "1x80", started: "0x80"}, {counter: "1x17 stale _x60 0 0", started: "0x17 stale _x60 4700 4700"}]
+    firings = [{counter: "0x17 stale _x60 1 1"}, {counter: "_x79 1 1"}, {counter: "1x80", started: "0x78 4700 4700"}]
+    return [Case(alert, shown, firing, [] if number else quiet, 80) for number, firing in enumerate(firings)]
+
+
+def disk(free):
+    return {series("disk_free_bytes"): free, series("disk_size_bytes"): "1000x20"}
+
+
+def stream(size, capacity):
+    return {series("stream_size_bytes"): f"{size}x20", series("stream_capacity_bytes"): f"{capacity}x20"}
 
 
 def verdicts(**per_minute):
@@ -99,7 +118,7 @@ CASES = [
     Case("ClockSkew", SERVER, clock(-4, OFF), [clock(2, OFF), clock(10**6, ON)]),
     single("ExpiryHeld", "exercise_holds", ON, OFF, BLIP, scope=JOB, product="OZB"),
     single("AssignmentsLate", "exercise_holds_overdue", BLIP, OFF, scope=JOB, product="GF"),
-    single("AssignmentsLate", "late_assignments_total", JUST_ROSE, ON, scope=JOB, product="GF"),
+    single("AssignmentsLate", "late_assignments_total", JUST_ROSE, OFF, scope=JOB, product="GF"),
     single("SubscriberBehind", "subscriber_lag_outcomes", ON, OFF, BLIP),
     single("JournalFailing", "journal_failures_total", JUST_ROSE, ROSE_LONG_AGO),
     single("DecisionLogFailing", "decision_log_healthy", OFF, ON),
@@ -109,6 +128,20 @@ CASES = [
     Case("RulebooksDiffer", JOB, rulebooks("v1", "v2"), [rulebooks("v1", "v1")]),
     single("RulebooksDiffer", "replica_rulebook_conflict", ON, OFF, BLIP, scope=JOB),
     single("ReloadFailed", "rulebook_reload_failed", ON, OFF),
+    single("CertificateExpiring", EXPIRY, f"{13 * DAY}x20", f"{15 * DAY}x20", OFF, file="server"),
+    single("CertificateExpiringToday", EXPIRY, "60x20", f"{2 * DAY}x20", OFF, file="client_ca"),
+    single("ClockUntrusted", "clock_trusted", "1x19 0", ON),
+    single("BooksBroken", "breaks", BLIP, OFF, scope=JOB),
+    single("BooksUnbalanced", "unbalanced_series", ON, OFF, BLIP, scope=JOB),
+    single("JournalFailing", "unwritten_stops", BLIP, OFF),
+    Case("DiskFilling", SERVER, disk("99x20"), [disk("101x20")]),
+    Case("DiskFilling", SERVER, disk("390-2x20"), [disk("990-5x20")]),
+    Case("StreamFilling", JOB, stream(81, 100), [stream(79, 100), stream(0, 0)]),
+    *after_outages("AssignmentsLate", "late_assignments_total", JOB, product="GF"),
+    *after_outages("InternalErrors", "refused_calls_total", code="INTERNAL"),
+    *after_outages("InvalidEvents", "market_events_total", JOB, kind="settle", status="invalid"),
+    *after_outages("JournalFailing", "journal_failures_total"),
+    *after_outages("DecisionLogFailing", "decision_log_failures_total"),
 ]
 
 
@@ -130,7 +163,7 @@ def test_the_alert_fires_and_stays_quiet(case, tmp_path):
         {
             "interval": "1m",
             "input_series": [{"series": selector, "values": values} for selector, values in given.items()],
-            "alert_rule_test": [{"eval_time": "20m", "alertname": name, "exp_alerts": alerts}],
+            "alert_rule_test": [{"eval_time": f"{case.minutes}m", "alertname": name, "exp_alerts": alerts}],
         }
         for given, alerts in trials
     ]

@@ -1,5 +1,6 @@
 import json
 import re
+import socket
 import subprocess
 import sys
 import tomllib
@@ -22,7 +23,11 @@ def instructions(name):
 
 
 def is_healthy(address):
-    check = subprocess.run([sys.executable, DEPLOY / "healthcheck.py", address], capture_output=True, timeout=60)
+    """Under a proxy setting that leads nowhere, which the check must not heed."""
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        proxy = {"https_proxy": f"http://127.0.0.1:{deaf.getsockname()[1]}"}
+        check = subprocess.run([sys.executable, DEPLOY / "healthcheck.py", address], capture_output=True, timeout=60, env=proxy)
     assert b"Traceback" not in check.stderr
     return check.returncode == 0
 
@@ -49,8 +54,12 @@ def test_the_images_command_and_health_check(stage):
     *_, checked = json.loads(instructions("HEALTHCHECK")[0].partition("CMD")[2])
     assert entrypoint == ["tickgate"]
     assert checked == flags(command)["health"] == flags(SERVICES["tickgate"]["command"])["health"]
+    overlay = re.search(r"TICKGATE_OVERLAY=(\S+)", DOCKERFILE)[1]
+    assert f"deploy/production.toml {overlay}" in instructions("COPY")
+    stage.put(overlay, (DEPLOY / "production.toml").read_text())
     stage.make_credentials()
-    with stage.serve(command) as server:
+    with stage.serve([*command, f"--overlay={overlay}"]) as server:
+        stage.assert_is_set_for_production(server)
         stage.assert_serves_only_known_callers(server)
         assert is_healthy(health_address(server))
         assert not is_healthy(server.metrics)

@@ -94,6 +94,10 @@ def test_ports_volumes_and_names_agree():
     assert {f"0.0.0.0:{SERVER[key]['grpc']['port']}" for key in SERVER if key.endswith("Probe")} == {served["health"]}
     assert SERVER["image"] == f"tickgate:{RELEASE}"
 
+    store = re.search(r"max_file_store: (\d+)G\n", (DEPLOY / "nats" / "nats.conf").read_text())[1]
+    volume = NODES["volumeClaimTemplates"][0]["spec"]["resources"]["requests"]["storage"].removesuffix("Gi")
+    assert int(served["nats-store-megabytes"]) == int(store) * 1000 < int(volume) * 1000
+
     (claim,) = REPLICAS["volumeClaimTemplates"]
     mounts = {mount["name"]: mount["mountPath"] for mount in SERVER["volumeMounts"]}
     assert mounts[claim["metadata"]["name"]] == served["data"]
@@ -115,6 +119,7 @@ def test_the_replicas_share_a_journal_and_their_probes_follow_it(tmp_path):
             stage = Stage(tmp_path / f"tickgate-{number}")
             stage.make_credentials()
             stage.put("/etc/tickgate/nats/password", SECRET["password"])
+            stage.put("/opt/tickgate/production.toml", (DEPLOY / "production.toml").read_text())
             replicas.append((stage, servers.enter_context(stage.serve(SERVER["args"], resolve=cluster.resolved))))
 
         def all_are_ready():
@@ -130,6 +135,7 @@ def test_the_replicas_share_a_journal_and_their_probes_follow_it(tmp_path):
                 assert [switch.scope for switch in client.status().kill_switches] == [Scope.EVERYTHING]
 
         eventually(the_other_obeys)
+        second_stage.assert_is_set_for_production(second)
         second_stage.assert_serves_only_known_callers(second)
 
         def it_leaves_service():

@@ -26,15 +26,14 @@ def test_systemd_rates_the_unit_as_well_confined():
 def test_the_units_commands_serve_reload_and_stop(stage):
     stage.make_credentials()
     stage.put("/etc/tickgate/tickgate.toml", stage.moved((UNIT.parent / "tickgate.toml").read_text()))
-    handed = "/run/credentials/tickgate.service"
-    for name, source in (setting.split(":") for setting in settings("LoadCredential")):
-        stage.put(f"{handed}/{name}", stage.path(source).read_text())
-    program, *arguments = shlex.split(Template(*settings("ExecStart")).substitute(CREDENTIALS_DIRECTORY=handed))
+    stage.put("/etc/tickgate/production.toml", (DEPLOY / "production.toml").read_text())
+    program, *arguments = shlex.split(*settings("ExecStart"))
     assert program == INSTALLED
     assert f"--data=/var/lib/{settings('StateDirectory')[0]}" in arguments
 
     with stage.serve(arguments) as server:
         stage.assert_serves_only_known_callers(server)
+        stage.assert_is_set_for_production(server)
         run(*shlex.split(Template(*settings("ExecReload")).substitute(MAINPID=server.process.pid)))
 
         def reloaded():

@@ -62,4 +62,5 @@ def _announce(server: Server, config: Config) -> None:
         log.warning("INSECURE: listening beyond loopback without both TLS and access control")
     addresses = {"listen": server.address, "metrics": server.metrics_address, "health": server.health_address}
     state = {"data": str(config.data), "sequence": ledger.sequence, "rulebook": ledger.core.rulebook.version}
-    log.info("serving", extra={name: value for name, value in addresses.items() if value} | state)
+    rules = {"book": ledger.core.rulebook.settings.book, "wait_for_books": config.wait_for_books}
+    log.info("serving", extra={name: value for name, value in addresses.items() if value} | state | rules)

@@ -67,11 +67,10 @@ class Metrics(Collector):
         yield family(
             "clock_trusted", "1 unless the clock has stepped, or is behind the journal.", not ledger.clock_fault()
         )
-        expiries = (
-            {name: end.timestamp() for name, end in self._certificates.expiries.items()} if self._certificates else {}
-        )
-        meaning = "When the first certificate in a file runs out."
-        yield family("certificate_expiry_timestamp_seconds", meaning, expiries, file=expiries)
+        ends = self._certificates.expiries if self._certificates else {}
+        expiries = {name: end.timestamp() for name, end in ends.items()}
+        meaning = "When the first certificate in a file runs out, or 0."
+        yield family("certificate_expiry_timestamp_seconds", meaning, expiries, file=["server", "client_ca"])
         yield family("rulebook_info", "The rulebook in force.", 1, version=[ledger.core.rulebook.version])
         yield family(
             "rulebook_reloads_total", "Reloads of the overlays.", counters.reloads, result=["success", "failure"]
