@@ -10,6 +10,7 @@ import grpc
 from tickgate.clients.connection import Connection, Link, answering
 from tickgate.clients.errors import Unavailable, closed, nonsense, translate
 from tickgate.rules import InputError
+from tickgate.rules.model.instruments import LONGEST_NAME
 from tickgate.v1 import orders_pb2 as pb
 from tickgate.wire.bounds import ADMITTED_KEY, LARGEST_BATCH
 from tickgate.wire.replies import Decision
@@ -20,6 +21,7 @@ Call = grpc.aio.StreamStreamCall[pb.CheckStreamRequest, pb.CheckStreamResponse]
 # A batch has one deadline, its first order's, so it takes no order that comes this much later.
 _GATHERS_FOR = 0.01
 _FIRST_BATCH = 64
+_MOST_LEGS = 512  # so that a batch of long spreads still fits in a message
 
 
 class _Batch:
@@ -28,6 +30,7 @@ class _Batch:
         self.min_sequence = min_sequence
         self.closes = closes
         self.orders: list[pb.Order] = []
+        self.legs = 0
         self.answers: list[asyncio.Future[Decision]] = []
         self.timer: asyncio.TimerHandle | None = None
 
@@ -75,10 +78,12 @@ class OrderStream:
             or batch.timeout != timeout
             or batch.min_sequence != min_sequence
             or len(batch.orders) >= self._batch_size
+            or batch.legs >= _MOST_LEGS
             or self._loop.time() > batch.closes
         ):
             batch = self._new_batch(timeout, min_sequence)
         batch.orders.append(order)
+        batch.legs += len(order.legs) or len(order.series) // LONGEST_NAME
         batch.answers.append(answer := self._loop.create_future())
         return answer
 

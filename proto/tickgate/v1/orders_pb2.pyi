@@ -21,6 +21,74 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _OrderType:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _OrderTypeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_OrderType.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    ORDER_TYPE_UNSPECIFIED: _OrderType.ValueType  # 0
+    """A limit order."""
+    ORDER_TYPE_LIMIT: _OrderType.ValueType  # 1
+    """It has a price."""
+    ORDER_TYPE_MARKET: _OrderType.ValueType  # 2
+    """It has no price, and any that it carries is ignored."""
+    ORDER_TYPE_STOP: _OrderType.ValueType  # 3
+    """It has a stop price, and any other that it carries is ignored."""
+    ORDER_TYPE_STOP_LIMIT: _OrderType.ValueType  # 4
+    """It has a stop price and a price."""
+
+class OrderType(_OrderType, metaclass=_OrderTypeEnumTypeWrapper):
+    """How an order is priced."""
+
+ORDER_TYPE_UNSPECIFIED: OrderType.ValueType  # 0
+"""A limit order."""
+ORDER_TYPE_LIMIT: OrderType.ValueType  # 1
+"""It has a price."""
+ORDER_TYPE_MARKET: OrderType.ValueType  # 2
+"""It has no price, and any that it carries is ignored."""
+ORDER_TYPE_STOP: OrderType.ValueType  # 3
+"""It has a stop price, and any other that it carries is ignored."""
+ORDER_TYPE_STOP_LIMIT: OrderType.ValueType  # 4
+"""It has a stop price and a price."""
+Global___OrderType: _TypeAlias = OrderType  # noqa: Y015
+
+class _TimeInForce:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _TimeInForceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_TimeInForce.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    TIME_IN_FORCE_UNSPECIFIED: _TimeInForce.ValueType  # 0
+    """A day order."""
+    TIME_IN_FORCE_DAY: _TimeInForce.ValueType  # 1
+    """For the trade date."""
+    TIME_IN_FORCE_GTC: _TimeInForce.ValueType  # 2
+    """Good till cancelled."""
+    TIME_IN_FORCE_GTD: _TimeInForce.ValueType  # 3
+    """Good till a date, when the exchange reports it done."""
+    TIME_IN_FORCE_IOC: _TimeInForce.ValueType  # 4
+    """Immediate or cancel."""
+    TIME_IN_FORCE_FOK: _TimeInForce.ValueType  # 5
+    """Fill or kill."""
+
+class TimeInForce(_TimeInForce, metaclass=_TimeInForceEnumTypeWrapper):
+    """How long an order works. A tracked order that is neither GTC nor GTD is released when its trade date ends."""
+
+TIME_IN_FORCE_UNSPECIFIED: TimeInForce.ValueType  # 0
+"""A day order."""
+TIME_IN_FORCE_DAY: TimeInForce.ValueType  # 1
+"""For the trade date."""
+TIME_IN_FORCE_GTC: TimeInForce.ValueType  # 2
+"""Good till cancelled."""
+TIME_IN_FORCE_GTD: TimeInForce.ValueType  # 3
+"""Good till a date, when the exchange reports it done."""
+TIME_IN_FORCE_IOC: TimeInForce.ValueType  # 4
+"""Immediate or cancel."""
+TIME_IN_FORCE_FOK: TimeInForce.ValueType  # 5
+"""Fill or kill."""
+Global___TimeInForce: _TypeAlias = TimeInForce  # noqa: Y015
+
 class _Reason:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -37,8 +105,16 @@ class _ReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Reason.ValueTy
     """No such product, contract or alias."""
     REASON_NOT_PERMITTED: _Reason.ValueType  # 4
     """The caller may not use the account."""
+    REASON_DUPLICATE_ORDER: _Reason.ValueType  # 20
+    """A tracked order has the id of one that is still working."""
+    REASON_UNKNOWN_ORDER: _Reason.ValueType  # 21
+    """A replace names no working order."""
+    REASON_BOOK_FULL: _Reason.ValueType  # 22
+    """The book, or the server, holds as many working orders as it can."""
     REASON_KILL_SWITCH: _Reason.ValueType  # 5
     """A kill switch is on."""
+    REASON_NOT_RECONCILED: _Reason.ValueType  # 23
+    """A book that has used the account, or its group, has not opened again since a restart or a fail-over."""
     REASON_EXPIRED: _Reason.ValueType  # 6
     """Trading in the contract has ended."""
     REASON_MARKET_CLOSED: _Reason.ValueType  # 7
@@ -58,13 +134,15 @@ class _ReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Reason.ValueTy
     REASON_PREMIUM_LIMIT: _Reason.ValueType  # 14
     """The premium is beyond the chapter's daily limit."""
     REASON_PRICE_COLLAR: _Reason.ValueType  # 15
-    """The premium is beyond the operator's collar."""
+    """The price is beyond the operator's collar, or is more than the option can be worth."""
     REASON_ORDER_SIZE: _Reason.ValueType  # 16
     """Too many contracts in one order."""
     REASON_ORDER_VALUE: _Reason.ValueType  # 17
     """Too much premium in one order."""
     REASON_POSITION_LIMIT: _Reason.ValueType  # 18
     """The order, if filled, would breach a position limit."""
+    REASON_CREDIT_LIMIT: _Reason.ValueType  # 24
+    """The order would use more credit than the account or its group has."""
     REASON_RATE_LIMIT: _Reason.ValueType  # 19
     """The account has sent too many orders in the last second."""
 
@@ -81,8 +159,16 @@ REASON_UNKNOWN_SERIES: Reason.ValueType  # 3
 """No such product, contract or alias."""
 REASON_NOT_PERMITTED: Reason.ValueType  # 4
 """The caller may not use the account."""
+REASON_DUPLICATE_ORDER: Reason.ValueType  # 20
+"""A tracked order has the id of one that is still working."""
+REASON_UNKNOWN_ORDER: Reason.ValueType  # 21
+"""A replace names no working order."""
+REASON_BOOK_FULL: Reason.ValueType  # 22
+"""The book, or the server, holds as many working orders as it can."""
 REASON_KILL_SWITCH: Reason.ValueType  # 5
 """A kill switch is on."""
+REASON_NOT_RECONCILED: Reason.ValueType  # 23
+"""A book that has used the account, or its group, has not opened again since a restart or a fail-over."""
 REASON_EXPIRED: Reason.ValueType  # 6
 """Trading in the contract has ended."""
 REASON_MARKET_CLOSED: Reason.ValueType  # 7
@@ -102,13 +188,15 @@ REASON_STALE_MARKET_DATA: Reason.ValueType  # 13
 REASON_PREMIUM_LIMIT: Reason.ValueType  # 14
 """The premium is beyond the chapter's daily limit."""
 REASON_PRICE_COLLAR: Reason.ValueType  # 15
-"""The premium is beyond the operator's collar."""
+"""The price is beyond the operator's collar, or is more than the option can be worth."""
 REASON_ORDER_SIZE: Reason.ValueType  # 16
 """Too many contracts in one order."""
 REASON_ORDER_VALUE: Reason.ValueType  # 17
 """Too much premium in one order."""
 REASON_POSITION_LIMIT: Reason.ValueType  # 18
 """The order, if filled, would breach a position limit."""
+REASON_CREDIT_LIMIT: Reason.ValueType  # 24
+"""The order would use more credit than the account or its group has."""
 REASON_RATE_LIMIT: Reason.ValueType  # 19
 """The account has sent too many orders in the last second."""
 Global___Reason: _TypeAlias = Reason  # noqa: Y015
@@ -129,6 +217,8 @@ class _CheckEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Check.ValueType
     """The caller may use the account."""
     CHECK_KILL_SWITCH: _Check.ValueType  # 4
     """No kill switch is on."""
+    CHECK_RECONCILIATION: _Check.ValueType  # 18
+    """The account's working orders are known."""
     CHECK_EXPIRY: _Check.ValueType  # 5
     """The contract still trades."""
     CHECK_HOURS: _Check.ValueType  # 6
@@ -145,6 +235,8 @@ class _CheckEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Check.ValueType
     """The feed's heartbeat is fresh."""
     CHECK_PREMIUM_LIMIT: _Check.ValueType  # 12
     """The premium is within the daily limit."""
+    CHECK_IMPOSSIBLE_PREMIUM: _Check.ValueType  # 19
+    """The premium is no more than the option can be worth."""
     CHECK_PRICE_COLLAR: _Check.ValueType  # 13
     """The premium is within the collar."""
     CHECK_ORDER_SIZE: _Check.ValueType  # 14
@@ -153,6 +245,8 @@ class _CheckEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Check.ValueType
     """The value is within the largest order."""
     CHECK_POSITION_LIMIT: _Check.ValueType  # 16
     """The position stays within its limits."""
+    CHECK_CREDIT_LIMIT: _Check.ValueType  # 20
+    """The account and its group stay within their credit."""
     CHECK_RATE_LIMIT: _Check.ValueType  # 17
     """The account is within its order rate."""
 
@@ -169,6 +263,8 @@ CHECK_PERMISSION: Check.ValueType  # 3
 """The caller may use the account."""
 CHECK_KILL_SWITCH: Check.ValueType  # 4
 """No kill switch is on."""
+CHECK_RECONCILIATION: Check.ValueType  # 18
+"""The account's working orders are known."""
 CHECK_EXPIRY: Check.ValueType  # 5
 """The contract still trades."""
 CHECK_HOURS: Check.ValueType  # 6
@@ -185,6 +281,8 @@ CHECK_FEED: Check.ValueType  # 11
 """The feed's heartbeat is fresh."""
 CHECK_PREMIUM_LIMIT: Check.ValueType  # 12
 """The premium is within the daily limit."""
+CHECK_IMPOSSIBLE_PREMIUM: Check.ValueType  # 19
+"""The premium is no more than the option can be worth."""
 CHECK_PRICE_COLLAR: Check.ValueType  # 13
 """The premium is within the collar."""
 CHECK_ORDER_SIZE: Check.ValueType  # 14
@@ -193,6 +291,8 @@ CHECK_ORDER_VALUE: Check.ValueType  # 15
 """The value is within the largest order."""
 CHECK_POSITION_LIMIT: Check.ValueType  # 16
 """The position stays within its limits."""
+CHECK_CREDIT_LIMIT: Check.ValueType  # 20
+"""The account and its group stay within their credit."""
 CHECK_RATE_LIMIT: Check.ValueType  # 17
 """The account is within its order rate."""
 Global___Check: _TypeAlias = Check  # noqa: Y015
@@ -258,8 +358,34 @@ RESULT_NOT_REACHED: Result.ValueType  # 5
 Global___Result: _TypeAlias = Result  # noqa: Y015
 
 @_typing.final
+class Leg(_message.Message):
+    """One leg of a spread."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INSTRUMENT_FIELD_NUMBER: _builtins.int
+    RATIO_FIELD_NUMBER: _builtins.int
+    instrument: _builtins.str
+    """A series or a future, by its name, an alias or its Globex symbol."""
+    ratio: _builtins.str
+    """Contracts that a buyer of one spread gets, such as "1" or "-2". A covering future's is a delta, such as "-0.45"."""
+    def __init__(
+        self,
+        *,
+        instrument: _builtins.str = ...,
+        ratio: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["instrument", b"instrument", "ratio", b"ratio"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Leg: _TypeAlias = Leg  # noqa: Y015
+
+@_typing.final
 class Order(_message.Message):
-    """An order for an option on a future. Each text field holds at most 64 characters."""
+    """An order for an option, a future or a spread. Each name and id holds at most 64 characters."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -272,12 +398,18 @@ class Order(_message.Message):
     PREMIUM_NANOS_FIELD_NUMBER: _builtins.int
     CABINET_USD_FIELD_NUMBER: _builtins.int
     VOLATILITY_NANOS_FIELD_NUMBER: _builtins.int
+    LEGS_FIELD_NUMBER: _builtins.int
+    ORDER_TYPE_FIELD_NUMBER: _builtins.int
+    STOP_PRICE_FIELD_NUMBER: _builtins.int
+    TIME_IN_FORCE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The gateway's own id, repeated in the verdict and kept in the decision log. It may be empty."""
     account: _builtins.str
     """The account."""
     series: _builtins.str
-    """A series such as "OZB 2027-03 C 115", or an alias from a listing."""
+    """A series such as "OZB 2027-03 C 115", a future such as "ZB 2027-03", a Globex symbol or an alias from a listing.
+    For a spread, leave it empty and give `legs`.
+    """
     side: _common_pb2.Side.ValueType
     """Buy or sell."""
     quantity: _builtins.int
@@ -290,6 +422,16 @@ class Order(_message.Message):
     """A cabinet price in whole US dollars."""
     volatility_nanos: _builtins.int
     """Billionths of one percent a year: 9900000000 is 9.9%."""
+    order_type: Global___OrderType.ValueType
+    """Default: a limit order."""
+    stop_price: _builtins.str
+    """For a stop or a stop-limit order, written like `premium`."""
+    time_in_force: Global___TimeInForce.ValueType
+    """Default: a day order."""
+    @_builtins.property
+    def legs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Leg]:
+        """A spread's legs, from 2 to 40."""
+
     def __init__(
         self,
         *,
@@ -302,10 +444,14 @@ class Order(_message.Message):
         premium_nanos: _builtins.int = ...,
         cabinet_usd: _builtins.int = ...,
         volatility_nanos: _builtins.int = ...,
+        legs: _abc.Iterable[Global___Leg] | None = ...,
+        order_type: Global___OrderType.ValueType = ...,
+        stop_price: _builtins.str = ...,
+        time_in_force: Global___TimeInForce.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cabinet_usd", b"cabinet_usd", "premium", b"premium", "premium_nanos", b"premium_nanos", "price", b"price", "volatility_nanos", b"volatility_nanos"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "cabinet_usd", b"cabinet_usd", "id", b"id", "premium", b"premium", "premium_nanos", b"premium_nanos", "price", b"price", "quantity", b"quantity", "series", b"series", "side", b"side", "volatility_nanos", b"volatility_nanos"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "cabinet_usd", b"cabinet_usd", "id", b"id", "legs", b"legs", "order_type", b"order_type", "premium", b"premium", "premium_nanos", b"premium_nanos", "price", b"price", "quantity", b"quantity", "series", b"series", "side", b"side", "stop_price", b"stop_price", "time_in_force", b"time_in_force", "volatility_nanos", b"volatility_nanos"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_price: _TypeAlias = _typing.Literal["premium", "premium_nanos", "cabinet_usd", "volatility_nanos"]  # noqa: Y015
     _WhichOneofArgType_price: _TypeAlias = _typing.Literal["price", b"price"]  # noqa: Y015
@@ -418,11 +564,11 @@ class Verdict(_message.Message):
     detail: _builtins.str
     """A sentence with the offending value and the limit. Its wording may change."""
     premium_usd: _builtins.str
-    """The exact value of one contract in US dollars. Empty for a volatility or an unreadable order."""
+    """The exact value of one option or spread in US dollars. Empty for a future, a volatility or an order with no price."""
     fix_reason: _builtins.int
     """For a rejection, OrdRejReason (tag 103) in FIX 5.0 SP2."""
     product: _builtins.str
-    """The option product, such as "OZB". Empty if the order could not be read."""
+    """The product, such as "OZB" or "ZB". Empty if the order could not be read."""
     @_builtins.property
     def nearest(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Valid premiums or listed strikes close by, as the text that an order would carry, such as "1'35"."""

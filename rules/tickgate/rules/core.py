@@ -1,21 +1,27 @@
 """A rulebook and a state, with all that is worked out from the two. The server and the library both run on it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 
 from tickgate.rules.admission.drafts import Draft
 from tickgate.rules.exercise.preview import PreviewRow, preview
 from tickgate.rules.exercise.processing import Processing
-from tickgate.rules.model.commands import Command, Event, EventKind, KillSwitch
+from tickgate.rules.model.commands import Command, Event, KillSwitch
 from tickgate.rules.model.errors import InputError, RulebookError, field
-from tickgate.rules.model.instruments import Contract, contract_of, is_series, parse_contract
-from tickgate.rules.model.orders import Caller, Order, typed_fields
+from tickgate.rules.model.instruments import Contract, parse_contract
+from tickgate.rules.model.orders import Caller, Order, OrderFields, typed_fields
 from tickgate.rules.model.times import NEVER
-from tickgate.rules.model.verdicts import Explanation, invalid
+from tickgate.rules.model.verdicts import Explanation, Verdict, invalid
 from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.checker import Checker
+from tickgate.rules.pretrade.controls import ControlBook
 from tickgate.rules.pretrade.explain import explain
-from tickgate.rules.pretrade.limits import Exposures, PositionLimits
+from tickgate.rules.pretrade.exposure.exposures import Exposures
+from tickgate.rules.pretrade.exposure.limits import PositionLimits
+from tickgate.rules.pretrade.exposure.overruns import overruns
+from tickgate.rules.pretrade.exposure.weights import Weigher
+from tickgate.rules.pretrade.news import MarketNews
 from tickgate.rules.pretrade.rates import OrderRates
 from tickgate.rules.pretrade.strikes import StrikeList, Strikes
 from tickgate.rules.rulebook.contracts import ContractInfo, contract_terms
@@ -25,6 +31,7 @@ from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.records import Change, Record
 from tickgate.rules.state.state import State
+from tickgate.rules.tracking.blotters import Blotters
 
 
 class Core:
@@ -42,46 +49,67 @@ class Core:
         self.state = state
         self._catalogue = Catalogue(rulebook, state.market)
         self._strikes = Strikes(self._catalogue)
-        self._exposures = Exposures(self._catalogue)
-        limits = PositionLimits(self._catalogue, self._exposures)
-        self.facts = Facts(self._catalogue, state, self._strikes, limits, rates or OrderRates(), feed_timeout)
+        limits, controls = PositionLimits(rulebook), ControlBook(rulebook)
+        weigher = Weigher(self._catalogue, by_month=limits.look_at_months(), with_credit=controls.sets_credit())
+        self._exposures = exposures = Exposures(self._catalogue, state, weigher)
+        self.facts = Facts(
+            self._catalogue,
+            state,
+            self._strikes,
+            exposures,
+            limits,
+            controls,
+            rates or OrderRates(),
+            feed_timeout,
+            set(),
+        )
         self.checker = Checker(self.facts)
-        self._gates, self._allowances = self.checker.gates, self.checker.allowances
-        self._exposures.on_change = self._allowances.exposure_changed
-        self.processing = Processing(self._catalogue, state)
-        for holding in state.positions:
-            if holding.quantity:
-                self._exposures.move(holding.account, holding.instrument, holding.quantity)
+        self.blotters = Blotters(self.checker)
+        self._news = MarketNews(self.facts, self.checker.gates)
+        self._overruns = partial(overruns, exposures, limits)
+        self.processing = Processing(self._catalogue, state, self._overruns)
 
     def under(self, rulebook: Rulebook, state: State | None = None) -> "Core":
-        """This state, or another, under a rulebook. Use only one of the two from then on."""
+        """This state, or another, under a rulebook. It has no working orders until it takes over."""
         return Core(rulebook, state or self.state, self.facts.feed_timeout, self.facts.rates)
+
+    def take_over(self, before: "Core") -> None:
+        """Its working orders count here from now on. Unlike `under`, this must not run beside the order path."""
+        self.blotters = before.blotters
+        self.blotters.move_to(self.checker)
+
+    def check(self, orders: Iterable[OrderFields], at: datetime, caller: Caller) -> list[Verdict]:
+        """Each order alone. Working orders count against it, and it reserves nothing."""
+        return self.checker.check_all(orders, self.blotters.batch(at, caller))
 
     def draft(self, commands: Sequence[Command], at: datetime, hold_from: datetime = NEVER) -> Draft:
         """A contract whose expiry is after `hold_from` has not been processed, whatever the time."""
-        return Draft(self._catalogue.as_of(at), self.state, commands, at, hold_from)
+        return Draft(self._catalogue.as_of(at), self.state, commands, at, hold_from, self._overruns)
 
     def apply(self, change: Change) -> list[Record]:
         """Returns the records that something newer supersedes."""
-        before = self.state.time
-        superseded = self.state.apply(change, self._apply_event, self._exposures.move)
+        before, designated = self.state.time, self._designated()
+        self.state.trades.on_change = self._exposures.trade
+        superseded = self.state.apply(change, self._news.apply, self._exposures.move)
         self.checker.facts_changed()
+        for contract, _ in designated.items() - self._designated().items() if designated else ():
+            self._news.future_changed(contract)
         if (self.state.time.year, self.state.time.month) != (before.year, before.month):
             # The state has forgotten old series and their aliases.
-            self._gates.forget()
+            self.checker.gates.forget()
             self._strikes.forget()
         if change.outcomes or not all(isinstance(record, Event) for record in change.records):
             self.processing.books_changed()
         if any(isinstance(record, KillSwitch) for record in change.records):
-            self._allowances.forget()
+            self.checker.allowances.forget()
         return superseded
 
-    def explain(self, order: Order, at: datetime, caller: Caller) -> Explanation:
+    def explain(self, order: Order | OrderFields, at: datetime, caller: Caller) -> Explanation:
         try:
-            fields = typed_fields(order)
+            fields = order if isinstance(order, OrderFields) else typed_fields(order)
         except InputError as error:
             return Explanation(invalid(str(error)), ())
-        return explain(self.checker, fields, at, caller)
+        return explain(self.checker, fields, self.blotters.batch(at, caller))
 
     def contract(self, name: str, at: datetime | None = None) -> ContractInfo:
         named = self._contract_named(name, at or self.state.time)
@@ -112,28 +140,17 @@ class Core:
     def preview(self, contract: str, price: str, near_ticks: int, at: datetime) -> Iterator[PreviewRow]:
         with field("contract"):
             contract = str(self._contract_named(contract, at))
-        return preview(self._catalogue, self.state, contract, price, near_ticks, at)
+        return preview(self._catalogue, self.state, contract, price, near_ticks, at, self._overruns)
+
+    def _designated(self) -> dict[str, str]:
+        """Open contracts that a listing will move to another future once their last position has gone."""
+        market = self.state.market
+        pins = ((contract, market.pins.get(contract), event) for contract, event in market.designations.items())
+        return {contract: pin.future for contract, pin, event in pins if pin and pin.future != event.underlying}
 
     def _contract_named(self, text: str, at: datetime) -> Contract:
         named = self._catalogue.as_of(at).name(text)
         return named if isinstance(named, Contract) else parse_contract(text)
-
-    def _apply_event(self, event: Event) -> bool:
-        market, name = self.state.market, event.instrument
-        if event.kind == EventKind.DELTA:  # most of a feed, and no gate depends on it
-            in_force = market.apply(event)
-            self._exposures.reweigh(name)
-            return in_force
-        lists = event.kind in (EventKind.LIST, EventKind.DELIST)
-        lists = lists or (event.kind == EventKind.SETTLE and is_series(name) and not market.is_listed(name))
-        in_force = market.apply(event)
-        self._gates.heed(event, lists)
-        if event.kind == EventKind.FINAL:
-            self._exposures.retire(name)
-        elif event.underlying:
-            for series in self.state.positions.open.get(contract_of(name), ()):
-                self._exposures.revalue(series)
-        return in_force
 
 
 def _require_covers(rulebook: Rulebook, state: State) -> None:

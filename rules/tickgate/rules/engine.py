@@ -1,20 +1,23 @@
 """The rules as a library, for a Python gateway that wants verdicts in-process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 
 from tickgate.rules.core import Core
 from tickgate.rules.model.commands import Command, Receipt, Status
 from tickgate.rules.model.errors import InputError, quoted
-from tickgate.rules.model.orders import ANYONE, Caller, Order, typed_fields
+from tickgate.rules.model.orders import ANYONE, Caller, Order, require_label, typed_fields
 from tickgate.rules.model.outcomes import Outcome
 from tickgate.rules.model.times import instant
 from tickgate.rules.model.verdicts import Explanation, Verdict, invalid
+from tickgate.rules.model.working import WorkingOrder
 from tickgate.rules.pretrade.strikes import StrikeList
 from tickgate.rules.rulebook.contracts import ContractInfo
 from tickgate.rules.rulebook.rulebook import Rulebook, load_rulebook
 from tickgate.rules.state.records import Change, Record
 from tickgate.rules.state.state import State
+from tickgate.rules.tracking.book import Book
+from tickgate.rules.tracking.opening import restore
 
 
 class Engine:
@@ -35,11 +38,40 @@ class Engine:
             fields = typed_fields(order)
         except InputError as error:
             return invalid(str(error))
-        return self._core.checker.check_all((fields,), instant(at), caller)[0]
+        return self._core.check((fields,), instant(at), caller)[0]
 
     def explain(self, order: Order, at: datetime, caller: Caller = ANYONE) -> Explanation:
         """Every check's result. It changes nothing, and does not count toward an order rate."""
         return self._core.explain(order, instant(at), caller)
+
+    def open_book(
+        self,
+        name: str,
+        at: datetime,
+        working: Iterable[WorkingOrder] = (),
+        caller: Caller = ANYONE,
+        *,
+        replace_restates_open: bool = False,
+    ) -> Book:
+        """Track a gateway's orders. `working` takes the place of what was held under that name.
+
+        `replace_restates_open` is for an exchange that takes a replace's quantity as the new open quantity.
+        """
+        require_label("name", name)
+        blotters = self._core.blotters
+        if (known := blotters.by_name.get(name)) and known.owner != caller.name:
+            raise InputError(f"name: the book {quoted(name)} is another caller's")
+        batch, blotter = blotters.batch(instant(at), caller), blotters.begin(name, caller.name, replace_restates_open)
+        try:
+            for each in working:
+                replacements = [typed_fields(order) for order in each.replacements]
+                accepted = each.accepted and instant(each.accepted)
+                restore(blotters, blotter, batch, typed_fields(each.order), each.fills, replacements, accepted)
+        except InputError:
+            blotters.discard(blotter)
+            raise
+        blotters.commit(blotter)
+        return Book(blotters, blotter, caller, self.submit)
 
     def submit(self, command: Command, at: datetime) -> Receipt:
         """Apply an event, position, fill, notice or kill switch. Raises InputError if it is unusable."""

@@ -83,7 +83,8 @@ def test_caches_stay_bounded_under_orders_that_never_repeat(junk, monkeypatch):
     for module, bound in [
         (gates, "_MOST_GATES"),
         (gates, "_MOST_CONTRACTS"),
-        (gates, "_MOST_UNLISTED"),
+        (gates, "_MOST_UNKNOWN"),
+        (gates, "_MOST_DISPOSABLE"),
         (checker, "_MOST_REJECTIONS"),
         (strikes, "_MOST_CONTRACTS"),
         (premium, "_MOST_ON_GRID"),

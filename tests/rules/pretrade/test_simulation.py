@@ -94,7 +94,7 @@ class Simulation:
         # The model has no opinion on a rate while the clock stands behind where it has been.
         orders = [order for order in orders if order.account != "FAST" or self.now == self.furthest]
         explained = self.core.explain(orders[0], utc(self.now), caller) if len(orders) > 1 else None
-        verdicts = self.core.checker.check_all(orders, utc(self.now), caller)
+        verdicts = self.core.check(orders, utc(self.now), caller)
         for number, (order, verdict) in enumerate(zip(orders, verdicts, strict=True)):
             objections = self.model.objections(order, self.now, caller)
             if ("permission", "NOT_PERMITTED") in objections:  # nothing more is said of another's account
@@ -205,7 +205,8 @@ class Simulation:
         self.furthest = max(self.furthest, self.now)
 
     def reload(self, _: naive.Series) -> None:
-        self.core = self.core.under(self.core.rulebook)
+        before, self.core = self.core, self.core.under(self.core.rulebook)
+        self.core.take_over(before)
 
 
 def test_the_fast_check_and_the_explanation_equal_the_naive_check():

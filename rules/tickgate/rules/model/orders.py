@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from msgspec import Struct
 
+from tickgate.rules.model.claims import CLAIM
 from tickgate.rules.model.decimals import LONGEST_NUMBER
 from tickgate.rules.model.errors import InputError, field, quoted
 from tickgate.rules.model.instruments import LONGEST_NAME
@@ -118,6 +119,16 @@ class OrderFields(Struct, gc=False):
     fault: str = ""
 
     @property
+    def is_plain(self) -> bool:
+        """A limit order whose side, type and time in force need no further look."""
+        return (
+            self.order_type == "limit"
+            and self.side in SIGN
+            and self.time_in_force in _TIMES_IN_FORCE
+            and not (self.stop_price or self.fault)
+        )
+
+    @property
     def has_limit(self) -> bool:
         return self.order_type in _LIMITED
 
@@ -156,6 +167,21 @@ def typed_fields(order: Order) -> OrderFields:
             raise InputError(f"{name}: {quoted(text)} is not text")
     stop_price = _price_text("stop_price", order.stop_price) if more else ""
     return OrderFields(series, side, quantity, premium, account, order_id, order_type, stop_price, time_in_force)
+
+
+def public_order(order: OrderFields) -> Order:
+    side: Any = order.side
+    return Order(
+        order.series,
+        side,
+        order.quantity,
+        order.premium,
+        order.account,
+        order.id,
+        order_type=order.order_type,
+        stop_price=order.stop_price,
+        time_in_force=order.time_in_force,
+    )
 
 
 def _price_text(field: str, price: object) -> str:
@@ -217,7 +243,7 @@ def require_well_formed(order: OrderFields) -> None:
 
 def _require_long_spread(series: str) -> None:
     """Only a spread may be longer than a name, and its legs bound it."""
-    if not is_spread(series):
+    if not is_spread(series.rpartition(CLAIM)[2]) and not is_spread(series):
         require_label("series", series)
     with field("series"):
         require_leg_count(series.count("/") + 1)

@@ -20,6 +20,7 @@ CHICAGO = _Chicago.from_file(BytesIO(ZONE_DATA), key="America/Chicago")
 FIRST_DAY = date(2000, 1, 1)
 LAST_DAY = date(2060, 12, 31)
 DAY = timedelta(days=1)
+_MICROSECOND = timedelta(microseconds=1)
 LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 NEVER = datetime(9000, 1, 1, tzinfo=UTC)
 
@@ -65,3 +66,8 @@ def spoken(at: datetime) -> str:
     """A time for a sentence: `Fri 2027-02-19 16:00 CST`."""
     local = at.astimezone(CHICAGO)
     return local.strftime("%a %Y-%m-%d %H:%M:%S %Z" if local.second else "%a %Y-%m-%d %H:%M %Z")
+
+
+def microseconds(at: datetime) -> int:
+    """Since 1970. The order path compares these, which is quicker than comparing times."""
+    return (at - LONG_AGO) // _MICROSECOND

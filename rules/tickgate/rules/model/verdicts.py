@@ -23,7 +23,11 @@ class Reason(StrEnum):
     INVALID_ORDER = "INVALID_ORDER"
     UNKNOWN_SERIES = "UNKNOWN_SERIES"
     NOT_PERMITTED = "NOT_PERMITTED"
+    DUPLICATE_ORDER = "DUPLICATE_ORDER"
+    UNKNOWN_ORDER = "UNKNOWN_ORDER"
+    BOOK_FULL = "BOOK_FULL"
     KILL_SWITCH = "KILL_SWITCH"
+    NOT_RECONCILED = "NOT_RECONCILED"
     EXPIRED = "EXPIRED"
     MARKET_CLOSED = "MARKET_CLOSED"
     HALTED = "HALTED"
@@ -37,6 +41,7 @@ class Reason(StrEnum):
     ORDER_SIZE = "ORDER_SIZE"
     ORDER_VALUE = "ORDER_VALUE"
     POSITION_LIMIT = "POSITION_LIMIT"
+    CREDIT_LIMIT = "CREDIT_LIMIT"
     RATE_LIMIT = "RATE_LIMIT"
 
 
@@ -48,7 +53,10 @@ _FIX_REASONS = {
     Reason.ORDER_SIZE: 3,  # Order exceeds limit
     Reason.ORDER_VALUE: 3,
     Reason.POSITION_LIMIT: 3,
+    Reason.CREDIT_LIMIT: 3,
     Reason.EXPIRED: 4,  # Too late to enter
+    Reason.UNKNOWN_ORDER: 5,  # Unknown order
+    Reason.DUPLICATE_ORDER: 6,  # Duplicate order
     Reason.NOT_PERMITTED: 15,  # Unknown account(s)
     Reason.PREMIUM_LIMIT: 16,  # Price exceeds current price band
     Reason.PRICE_COLLAR: 16,
@@ -63,6 +71,7 @@ class Check(StrEnum):
     SERIES = "series"
     PERMISSION = "permission"
     KILL_SWITCH = "kill_switch"
+    RECONCILIATION = "reconciliation"
     EXPIRY = "expiry"
     HOURS = "hours"
     HALT = "halt"
@@ -71,14 +80,17 @@ class Check(StrEnum):
     STRIKE = "strike"
     FEED = "feed"
     PREMIUM_LIMIT = "premium_limit"
+    IMPOSSIBLE_PREMIUM = "impossible_premium"
     PRICE_COLLAR = "price_collar"
     ORDER_SIZE = "order_size"
     ORDER_VALUE = "order_value"
     POSITION_LIMIT = "position_limit"
+    CREDIT_LIMIT = "credit_limit"
     RATE_LIMIT = "rate_limit"
 
 
 NEVER_SHADOWED = frozenset({Check.ORDER, Check.SERIES, Check.PERMISSION, Check.KILL_SWITCH})
+MISSING_DATA = (Reason.NO_MARKET_DATA, Reason.STALE_MARKET_DATA)
 
 
 class Finding(Struct, frozen=True, cache_hash=True):
@@ -108,7 +120,7 @@ class LevelWarning(Struct, frozen=True):
 class Verdict(Struct, frozen=True, cache_hash=True):
     """Accept or reject. It is true only if accepted, so `if verdict:` cannot let a rejection through.
 
-    `premium_usd` is the exact value of one contract. `shadowed` holds what checks in shadow mode found.
+    `premium_usd` is the exact value of one option or spread. `shadowed` holds what checks in shadow mode found.
     """
 
     accepted: bool

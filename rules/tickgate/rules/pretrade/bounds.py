@@ -1,67 +1,73 @@
 """What the checks work out before any order comes: the orders to which none of them will object.
 
-There are four scopes: a batch, a contract, a series and an account. A check narrows the bounds of its own scope, and
-the short cut accepts an order that lies within all four. Nothing can widen a bound.
+There are four scopes: a batch, a contract, an instrument and an account. A check narrows the bounds of its own scope,
+and the short cut accepts an order that lies within them all. Nothing can widen a bound. Times are in microseconds.
 """
 
 from __future__ import annotations
 
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Final
 
-from tickgate.rules.model.instruments import product_of
+from tickgate.rules.model.decimals import NANO
+from tickgate.rules.model.instruments import month_of, product_of
 from tickgate.rules.model.orders import MAX_QUANTITY, Caller
-from tickgate.rules.model.times import NEVER
+from tickgate.rules.model.times import NEVER, microseconds
 from tickgate.rules.model.verdicts import Finding
 from tickgate.rules.pretrade.controls import Collar, Controls
+from tickgate.rules.pretrade.exposure.gauges import Gauge
+from tickgate.rules.pretrade.exposure.holders import Holder
+from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.rates import RateWindow
-from tickgate.rules.rulebook.contracts import ContractTerms
+from tickgate.rules.pretrade.sessions import Kind, Session
 from tickgate.rules.rulebook.premium import NO_STEPS, Grid, Premium
-from tickgate.rules.state.catalogue import Catalogue
 
 if TYPE_CHECKING:
     from tickgate.rules.pretrade.check import OrderCheck
 
-_NONE_READ: dict[str, Premium] = {}
-_LOWEST, _HIGHEST = -NO_STEPS, NO_STEPS - 1
+FOR_EVER: Final = microseconds(NEVER)
 
 
 class Bounds:
     """`checks` are those that apply, and `refusals` what they hold against every order. It all lapses at `until`."""
 
-    __slots__ = ("checks", "is_closed", "refusals", "until")
+    __slots__ = ("checks", "is_clear", "is_closed", "is_ours", "refusals", "until")
 
-    def __init__(self) -> None:
+    def __init__(self, is_ours: bool) -> None:
+        self.is_ours = is_ours  # or else only the checks that cover other products apply
         self.checks: tuple[OrderCheck[Any], ...] = ()
         self.refusals: tuple[Finding, ...] = ()
         self.is_closed = False
-        self.until = NEVER
+        self.is_clear = False
+        self.until = 0
 
     def refuse(self, finding: Finding) -> None:
-        self.refusals += (finding,)
-        self._admit_nothing()
+        self.refusals = (*self.refusals, finding)
+        self.is_clear = False
 
     def close(self) -> None:
         """No bound can speak for the check, so every order goes through the checks in full."""
-        self.is_closed = True
-        self._admit_nothing()
+        self.is_closed, self.is_clear = True, False
 
     def lapse_at(self, time: datetime | None) -> None:
-        self.until = min(self.until, time or NEVER)
+        if time is not None:
+            self.until = min(self.until, microseconds(time))
 
-    def _admit_nothing(self) -> None:
-        """Lets the short cut get by with the comparisons that it makes anyway."""
+    def reopen(self) -> None:
+        """Start again, with nothing narrowed."""
+        self.refusals, self.is_closed, self.is_clear, self.until = (), False, True, FOR_EVER
 
 
 class Batch(Bounds):
     """Orders that one caller sends at one time. `accounts` are those that it may use (None: any)."""
 
-    __slots__ = ("accounts", "at", "caller")
+    __slots__ = ("accounts", "at", "caller", "now")
 
     def __init__(self, caller: Caller, at: datetime) -> None:
-        super().__init__()
+        super().__init__(True)
         self.caller = caller
         self.at = at
+        self.now = microseconds(at)
         self.accounts: frozenset[str] | None = None
 
     def limit_accounts(self, accounts: frozenset[str]) -> None:
@@ -69,96 +75,142 @@ class Batch(Bounds):
 
 
 class ContractGate(Bounds):
-    """What every series of one contract shares, from the time `at`."""
+    """What every series of one contract shares, from the time `at`.
 
-    def __init__(self, catalogue: Catalogue, contract: ContractTerms, at: datetime) -> None:
-        super().__init__()
+    `price` is its future's latest in billionths. All its gates lapse if that falls below `floor`. Those in `priced`
+    lapse with the next price, and those in `modelled` with the next minute's.
+    """
+
+    def __init__(self, session: Session, allowances: dict[str, Allowance], at: datetime) -> None:
+        super().__init__(session.kind is not Kind.OTHER)
+        self.session = session
+        self.allowances = allowances
         self.at = at
-        self.contract = contract
-        self.name = str(contract.contract)
-        self.product = contract.contract.product
-        self.future = catalogue.underlying(contract)
-        self.calendar = catalogue.rulebook.calendar(self.product)
-        self.phase = self.calendar.phase(at)
-        self.trade_date: date = self.phase.trade_date
-        self.terms = catalogue.terms(contract.contract, self.trade_date)
-        self.grid = catalogue.grid(self.product, self.trade_date)
-        self.day_before = self.calendar.business_day_before(self.trade_date) if self.terms.premium_limit else date.min
-        self.follows = (self.product, self.name, product_of(self.future), self.future)
-        self.series: dict[str, Gate] = {}
-
-    def reopen(self, at: datetime) -> None:
-        Bounds.__init__(self)
-        self.at, self.until = at, self.phase.until
+        self.follows = {session.product, session.name, product_of(session.future), session.future} - {""}
+        self.months = [month_of(session.future)]
+        self.gates: dict[str, Gate] = {}
+        self.price = 0.0
+        self.floor = 0
+        self.priced: set[Gate] = set()
+        self.modelled: set[Gate] = set()
+        self.trading_ends = microseconds(session.last_trade)
+        self.day_ends = microseconds(session.calendar.trade_date_ends(session.trade_date))
 
 
 class Gate(Bounds):
-    """One series, for the accounts that have one collar. `variants` holds its gates for other collars.
+    """One series, future or spread, for the accounts that have one collar. `variants` are its gates for other collars.
 
-    It admits those of `premiums` that are from `low` to `high` steps of the grid.
+    It admits prices from `low` to `high` steps of its grid. Both were worked out with the future at `anchor`, and move
+    by at most `slope` steps for each billionth that it moves. `size` is its largest leg's ratio, and `gross` the
+    futures that all its legs could come to.
     """
 
-    __slots__ = ("at", "collar", "contract", "high", "is_current", "low", "name", "premiums", "product", "variants")
+    __slots__ = (
+        *("anchor", "at", "collar", "contract", "grid", "gross", "has_value", "high", "instrument", "is_all_bought"),
+        *("is_disposable", "leg_anchors", "legs", "low", "months", "name", "premiums", "size", "slope", "spreads"),
+        *("trading_ends", "variants"),
+    )
 
-    def __init__(self, name: str, contract: ContractGate) -> None:
-        super().__init__()
-        self.at = contract.at
+    def __init__(self, name: str, contract: ContractGate, grid: Grid, legs: list[tuple[int, Gate]]) -> None:
+        super().__init__(contract.is_ours)
         self.name = name
         self.contract = contract
-        self.product = contract.product
+        self.grid = grid
+        self.premiums: dict[str, Premium] = grid.premiums
+        self.has_value: bool = grid.quotation.is_premium
+        self.legs = legs
+        self.size = max([-(-abs(ratio) // NANO) for ratio, _ in legs], default=1)
+        self.gross: int = sum([abs(ratio) for ratio, _ in legs]) or NANO
+        self.months = sorted({leg.contract.months[0] for _, leg in legs}) if legs else contract.months
+        self.trading_ends: int = min([leg.contract.trading_ends for _, leg in legs], default=contract.trading_ends)
+        self.is_all_bought = all(ratio > 0 for ratio, leg in legs if leg.has_value == grid.quotation.is_premium)
+        self.at = contract.at
         self.collar: Collar | None = None
-        self.variants: dict[Collar | None, Gate] | None = None
-        self.is_current = False
-        self.premiums = _NONE_READ
         self.low = self.high = 0
+        self.anchor = self.slope = 0.0
+        self.leg_anchors: list[tuple[ContractGate, float]] | None = None
+        self.instrument: Instrument | None = None
+        self.is_disposable = False
+        self.spreads: set[Gate] | None = None
+        self.variants: dict[Collar | None, Gate] | None = None
+
+    def outrights(self) -> list[tuple[int, Gate]]:
+        return self.legs or [(NANO, self)]
+
+    def priced(self) -> list[tuple[int, Gate]]:
+        """The legs that make up its price, with their whole ratios. A covering future is not one."""
+        return [(ratio // NANO, leg) for ratio, leg in self.outrights() if leg.has_value == self.has_value]
+
+    def place(self, leg: Gate) -> str:
+        """What a finding about a leg starts with."""
+        return f"leg {[each for _, each in self.legs].index(leg) + 1}: " if self.legs else ""
 
     def expire(self) -> None:
-        self.is_current, self.premiums, self.variants = False, _NONE_READ, None
+        self.until = 0
+        spreads, self.spreads, self.variants = self.spreads, None, None
+        for spread in spreads or ():
+            spread.expire()
 
-    def reopen(self, collar: Collar | None, at: datetime) -> None:
-        Bounds.__init__(self)
-        self.is_current, self.collar, self.at = True, collar, at
-        self.low, self.high = _LOWEST, _HIGHEST
-        for finding in self.contract.refusals:
-            self.refuse(finding)
-        if self.contract.is_closed:
-            self.close()
+    def reopen(self) -> None:
+        super().reopen()
+        self.low, self.high, self.slope, self.anchor = -NO_STEPS + 1, NO_STEPS - 1, 0.0, self.contract.price
+        others = {leg.contract for _, leg in self.legs} - {self.contract}
+        self.leg_anchors = [(contract, contract.price) for contract in others] or None
 
-    def limit_premium(self, low: int, high: int) -> None:
+    def limit_price(self, low: int, high: int) -> None:
         """To these amounts, ends included."""
-        step = self.contract.grid.step
+        step: int = self.grid.step
         self.low, self.high = max(self.low, -(-low // step)), min(self.high, high // step)
 
-    def _admit_nothing(self) -> None:
-        self.high = _LOWEST - 1
+    def follow_future(self, share: float) -> None:
+        """Each leg's band moves by at most this share of its future's move."""
+        lots = sum([abs(ratio) for ratio, _ in self.priced()])
+        self.slope = max(self.slope, 1.001 * share * lots * self.grid.multiplier / self.grid.step)
+
+    def drift(self) -> float:
+        """How many steps its ends may have moved since they were worked out."""
+        if self.slope == 0:
+            return 0.0
+        moved = abs(self.contract.price - self.anchor)
+        if self.leg_anchors is not None:
+            for contract, anchor in self.leg_anchors:
+                moved = max(moved, abs(contract.price - anchor))
+        return moved * self.slope + 1 if moved > 0 else 0.0
+
+    def admits(self, steps: int) -> bool:
+        margin = min(steps - self.low, self.high - steps)
+        return margin >= 0 and margin >= self.drift()
 
 
 class Allowance(Bounds):
-    """One account in one product, on one trade date.
+    """One account in one product's options or futures, on one trade date.
 
-    It admits an order of up to `quantity` contracts and `value` steps of the grid, while `rate` has room.
+    It admits an order of up to `quantity` contracts and `value` steps of the grid, while `rate` and its gauges have
+    room. `position` gauges count futures, and `credit` gauges dollars.
     """
 
-    __slots__ = ("account", "collar", "controls", "grid", "product", "quantity", "rate", "trade_date", "value")
+    __slots__ = (
+        *("account", "collar", "controls", "credit", "holder", "position", "quantity", "rate", "session"),
+        *("trade_date", "value"),
+    )
 
-    def __init__(self, account: str, contract: ContractGate, controls: Controls) -> None:
-        super().__init__()
-        self.account = account
-        self.product = contract.product
-        self.trade_date = contract.trade_date
-        self.grid: Grid = contract.grid
+    def __init__(self, holder: Holder, session: Session, controls: Controls) -> None:
+        super().__init__(session.kind is not Kind.OTHER)
+        self.holder = holder
+        self.account = holder.name
+        self.session = session
+        self.trade_date: date = session.trade_date
         self.controls = controls
-        self.collar = controls.collar
-        self.quantity = MAX_QUANTITY
+        self.collar: Collar | None = controls.collar
+        self.quantity: int = MAX_QUANTITY
         self.value: int | None = None
         self.rate: RateWindow | None = None
+        self.position: list[Gauge] = []
+        self.credit: list[Gauge] = []
 
     def limit_quantity(self, most: int) -> None:
         self.quantity = min(self.quantity, most)
 
     def limit_value(self, amount: int) -> None:
-        steps = amount // self.grid.step
+        steps: int = amount // self.session.grid.step
         self.value = steps if self.value is None else min(self.value, steps)
-
-    def _admit_nothing(self) -> None:
-        self.quantity = 0

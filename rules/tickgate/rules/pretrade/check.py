@@ -7,13 +7,16 @@ from typing import ClassVar, Generic, TypeVar
 
 from msgspec import Struct
 
-from tickgate.rules.model.orders import OrderFields
+from tickgate.rules.model.orders import Caller
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, LevelWarning, Result
-from tickgate.rules.pretrade.bounds import Allowance, Batch, Bounds, Gate
-from tickgate.rules.pretrade.limits import PositionLimits
+from tickgate.rules.pretrade.bounds import Bounds
+from tickgate.rules.pretrade.controls import ControlBook
+from tickgate.rules.pretrade.exposure.exposures import Exposures
+from tickgate.rules.pretrade.exposure.holders import Holder
+from tickgate.rules.pretrade.exposure.limits import PositionLimits
 from tickgate.rules.pretrade.rates import OrderRates
 from tickgate.rules.pretrade.strikes import Strikes
-from tickgate.rules.rulebook.premium import Premium
+from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.terms import Term
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.state import State
@@ -27,24 +30,17 @@ class Facts(Struct):
     catalogue: Catalogue
     state: State
     strikes: Strikes
+    exposures: Exposures
     limits: PositionLimits
+    controls: ControlBook
     rates: OrderRates
     feed_timeout: timedelta | None
+    unreconciled: set[str]  # the accounts and groups that wait for a book to open again
 
-
-class Ticket(Struct, gc=False):
-    """An order that has been read, with the bounds that it falls under."""
-
-    order: OrderFields
-    premium: Premium
-    batch: Batch
-    gate: Gate
-    allowance: Allowance
-
-    @property
-    def is_within_gate(self) -> bool:
-        """If so, no check of the series objects to the premium."""
-        return self.gate.low <= self.premium.steps <= self.gate.high
+    def may_see(self, caller: Caller, holder: Holder) -> bool:
+        """A group's total would tell a caller about the members that it may not use."""
+        is_group = self.exposures.groups.get(holder.name) is holder
+        return all(map(caller.may_use, self.catalogue.rulebook.members[holder.name] if is_group else [holder.name]))
 
 
 class OrderCheck(ABC, Generic[B]):
@@ -52,6 +48,8 @@ class OrderCheck(ABC, Generic[B]):
 
     name: ClassVar[Check]
     scope: ClassVar[type[Bounds]]
+    judges_price: ClassVar[bool] = False  # so it passes over an order that has none
+    covers_other_products: ClassVar[bool] = False
 
     def __init__(self, facts: Facts) -> None:
         self.facts = facts

@@ -3,16 +3,20 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from tickgate.rules.model.errors import InputError
+from tickgate.rules.model.errors import InputError, field, quoted
 from tickgate.rules.model.instruments import LONGEST_NAME
-from tickgate.rules.model.orders import ANYONE, MAX_QUANTITY, SIGN, Caller, OrderFields, require_well_formed
-from tickgate.rules.model.verdicts import Check, Finding, LevelWarning, Reason, Verdict, decide
+from tickgate.rules.model.orders import ANYONE, MAX_QUANTITY, Caller, OrderFields, require_well_formed
+from tickgate.rules.model.spreads import is_spread
+from tickgate.rules.model.times import microseconds
+from tickgate.rules.model.verdicts import MISSING_DATA, Check, Finding, LevelWarning, Reason, Verdict, decide
 from tickgate.rules.pretrade.allowances import Allowances
 from tickgate.rules.pretrade.bounds import Batch, Gate
-from tickgate.rules.pretrade.check import Facts, Ticket
+from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.checklist import Checklist
 from tickgate.rules.pretrade.checks import CHECKS
+from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.gates import Gates
+from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.premium import Premium, require_readable
 
 _MOST_REJECTIONS = 16_384
@@ -23,56 +27,27 @@ class Checker:
         self.facts = facts
         self.shadow = facts.catalogue.rulebook.settings.shadow
         self.checklist = Checklist(facts, CHECKS)
-        self.gates = Gates(facts, self.checklist)
         self.allowances = Allowances(facts, self.checklist)
+        self.gates = Gates(facts, self.checklist, self.allowances)
         self._batch: Batch | None = None
         self._rejections: dict[tuple[Finding, Premium], Verdict] = {}
 
-    def check_all(self, orders: Iterable[OrderFields], at: datetime, caller: Caller) -> list[Verdict]:
-        """An order within the bounds of its batch, series and account gets the accept that is kept with its premium."""
-        batch = self.batch(at, caller)
-        gates, allowances, accounts = self.gates.by_text, self.allowances.known, batch.accounts
-        is_clear = not (batch.refusals or batch.is_closed)
+    def check_all(self, orders: Iterable[OrderFields], batch: Batch) -> list[Verdict]:
         verdicts = []
         for order in orders:
-            gate = gates.get(order.series)
-            if gate is not None and (allowance := allowances[gate.product].get(order.account)) is not None:
-                if gate.collar is not allowance.collar:
-                    gate = self.gates.under(gate, allowance.collar)
-                premium, quantity = gate.premiums.get(order.premium), order.quantity
-                if (
-                    premium is not None
-                    and quantity > 0
-                    and order.side in SIGN
-                    and len(order.id) <= LONGEST_NAME
-                    and (accounts is None or order.account in accounts)
-                ):
-                    if (
-                        is_clear
-                        and gate.low <= premium.steps <= gate.high
-                        and quantity <= allowance.quantity
-                        and (allowance.value is None or quantity * premium.steps <= allowance.value)
-                        and (allowance.rate is None or allowance.rate.admit(at))
-                    ):
-                        verdicts.append(premium.verdict)
-                        continue
-                    if quantity <= MAX_QUANTITY:
-                        verdicts.append(self._judge(Ticket(order, premium, batch, gate, allowance)))
-                        continue
             ticket = self.read(order, batch)
-            verdicts.append(self.unreadable(ticket) if isinstance(ticket, Finding) else self._judge(ticket))
+            verdicts.append(self.judge(ticket) if isinstance(ticket, Ticket) else self.unreadable(ticket))
         return verdicts
 
     def batch(self, at: datetime, caller: Caller) -> Batch:
-        """Move to the time of a batch, and give its bounds."""
-        batch = self._batch
-        if self.gates.move_to(at):
-            self.allowances.forget(at)
-        elif batch is not None and batch.caller is caller and at < batch.until:
-            batch.at = at
+        """Move to the time of a batch, and give its bounds. They hold until the state changes."""
+        batch, now = self._batch, microseconds(at)
+        if self.gates.move_to(at, now):
+            self.allowances.sweep(now)
+        elif batch is not None and batch.caller is caller and now < batch.until:
+            batch.at, batch.now = at, now
             return batch
-        batch = self._batch = Batch(caller, at)
-        self.checklist.bound(batch)
+        batch = self._batch = self._new_batch(at, caller)
         return batch
 
     def facts_changed(self) -> None:
@@ -80,26 +55,47 @@ class Checker:
 
     def stoppage(self, at: datetime) -> str:
         """Why every order is being rejected, other than by a kill switch."""
-        self.checklist.bound(batch := Batch(ANYONE, at))
-        stops = (each for each in batch.refusals if each.check is not Check.KILL_SWITCH)
+        stops = [each for each in self._new_batch(at, ANYONE).refusals if each.check is not Check.KILL_SWITCH]
         return next((each.detail for each in stops if each.check not in self.shadow), "")
 
     def read(self, order: OrderFields, batch: Batch) -> Ticket | Finding:
-        """The order's ticket, or why it cannot be read."""
+        """The order's ticket, or why it cannot be read. An instrument, account or price seen before is well formed."""
+        gate = self.gates.by_text.get(order.series)
+        if gate is not None and order.is_plain and 0 < order.quantity <= MAX_QUANTITY and len(order.id) <= LONGEST_NAME:
+            allowance, premium = gate.contract.allowances.get(order.account), gate.premiums.get(order.premium)
+            if (
+                allowance is not None
+                and premium is not None
+                and batch.now < allowance.until
+                and not (gate.is_all_bought and premium.is_free)
+            ):
+                return Ticket(order, premium, batch, self.gates.under(gate, allowance.collar), allowance)
         try:
-            require_well_formed(order)
+            return self._read_afresh(order, batch)
         except InputError as error:
             return Finding(Check.ORDER, Reason.INVALID_ORDER, str(error))
-        gate = self._find(order.series)
-        try:
-            if isinstance(gate, Finding):
-                require_readable(order.premium)  # an invalid order takes precedence over an unknown series
-                return gate
-            premium = gate.contract.grid.read(order.premium)
-        except InputError as error:
-            return Finding(Check.ORDER, Reason.INVALID_ORDER, f"premium: {error}")
-        allowance = self.allowances.of(order.account, gate.contract, batch.at)
-        return Ticket(order, premium, batch, self.gates.under(gate, allowance.collar), allowance)
+
+    def judge(self, ticket: Ticket) -> Verdict:
+        """An accept counts toward the account's rate."""
+        if self._is_within_bounds(ticket):
+            verdict = ticket.premium.verdict
+        else:
+            rejection = self._refusal(ticket)
+            if rejection is not None:
+                return rejection
+            findings, warnings = self.review(ticket)
+            verdict = self.verdict(ticket, findings, warnings)
+            if not verdict.accepted:
+                return verdict
+        if ticket.allowance.rate is not None:
+            ticket.allowance.rate.count(ticket.batch.now)
+        return verdict
+
+    def review(self, ticket: Ticket) -> tuple[list[Finding], list[LevelWarning]]:
+        """Run the checks in full, at the future's latest price. It counts nothing."""
+        if ticket.gate.drift() > 0:
+            self.gates.bound(ticket.gate, ticket.gate.collar)
+        return self.checklist.review(ticket)
 
     def verdict(self, ticket: Ticket, findings: list[Finding], warnings: list[LevelWarning]) -> Verdict:
         alone = ticket.premium.verdict
@@ -110,33 +106,84 @@ class Checker:
     def unreadable(self, finding: Finding) -> Verdict:
         return decide([finding], (), self.shadow, None, "")
 
-    def _judge(self, ticket: Ticket) -> Verdict:
-        if (rejection := self._refusal(ticket)) is not None:
-            return rejection
-        verdict = self.verdict(ticket, *self.checklist.review(ticket))
-        if verdict.accepted and ticket.allowance.rate is not None:
-            ticket.allowance.rate.count(ticket.batch.at)
-        return verdict
+    def find(self, text: str) -> Gate | Finding:
+        try:
+            return self.gates.find(text)
+        except InputError as error:  # the time itself is off the calendar
+            return Finding(Check.SERIES, Reason.MARKET_CLOSED, str(error))
+
+    def instrument(self, gate: Gate) -> Instrument:
+        instrument = gate.instrument
+        if instrument is None or not instrument.is_kept:
+            instrument = gate.instrument = self.facts.exposures.instrument(gate.name)
+        return instrument
+
+    def _is_within_bounds(self, ticket: Ticket) -> bool:
+        """The short cut. It knows the kinds of bound, and none of the checks."""
+        batch, gate, allowance, steps = ticket.batch, ticket.gate, ticket.allowance, ticket.premium.steps
+        quantity = ticket.order.quantity
+        if not (batch.is_clear and gate.is_clear and allowance.is_clear and gate.admits(steps) and ticket.stop is None):
+            return False
+        if batch.accounts is not None and allowance.account not in batch.accounts:
+            return False
+        if quantity * gate.size > allowance.quantity:
+            return False
+        if allowance.value is not None and quantity * abs(steps) > allowance.value:
+            return False
+        for gauge in allowance.position:
+            if not gauge.admits(quantity * gate.gross, gate.months):
+                return False
+        for gauge in allowance.credit:
+            weight = self.instrument(gate).weight
+            if not gauge.admits(quantity * max(weight.credit_long, weight.credit_short), gate.months):
+                return False
+        return allowance.rate is None or allowance.rate.has_room(batch.now)
 
     def _refusal(self, ticket: Ticket) -> Verdict | None:
-        """What the bounds refuse, or the tick, outranks any limit that the order may also breach."""
+        """The commonest rejections. A stop or the tick outranks any limit that the order may also breach."""
         batch, gate, allowance, premium = ticket.batch, ticket.gate, ticket.allowance, ticket.premium
-        if self.shadow or batch.is_closed or gate.is_closed or allowance.is_closed:
+        if self.shadow or batch.is_closed or gate.is_closed or allowance.is_closed or ticket.stop is not None:
             return None
-        if batch.accounts is not None and allowance.account not in batch.accounts:
+        if not gate.is_ours or (batch.accounts is not None and allowance.account not in batch.accounts):
             return None
+        if batch.is_clear and gate.is_clear and allowance.is_clear:
+            return None if premium.off_tick is None else premium.verdict
         refusals = batch.refusals + gate.refusals + allowance.refusals
-        if not refusals:
-            return premium.verdict if premium.off_tick else None
-        first = self.checklist.first((*refusals, premium.off_tick) if premium.off_tick else refusals)
-        if (rejection := self._rejections.get((first, premium))) is None:
+        first = self.checklist.first(refusals if premium.off_tick is None else (*refusals, premium.off_tick))
+        rejection = self._rejections.get((first, premium))
+        if rejection is None and first.reason not in MISSING_DATA:
             if len(self._rejections) >= _MOST_REJECTIONS:
                 self._rejections.clear()
             rejection = self._rejections[first, premium] = self.verdict(ticket, [first], [])
         return rejection
 
-    def _find(self, series: str) -> Gate | Finding:
-        try:
-            return self.gates.find(series)
-        except InputError as error:  # the time itself is off the calendar
-            return Finding(Check.SERIES, Reason.MARKET_CLOSED, str(error))
+    def _new_batch(self, at: datetime, caller: Caller) -> Batch:
+        batch = Batch(caller, at)
+        batch.reopen()
+        self.checklist.bound(batch)
+        return batch
+
+    def _read_afresh(self, order: OrderFields, batch: Batch) -> Ticket | Finding:
+        require_well_formed(order)
+        gate = self.find(order.series)
+        if isinstance(gate, Finding):
+            if order.has_limit and gate.reason is not Reason.INVALID_ORDER:
+                with field("premium"):  # an invalid order takes precedence over an unknown series
+                    require_readable(order.premium, is_signed=is_spread(order.series))
+            return gate
+        premium = _price(gate, "premium", order.premium) if order.has_limit else gate.grid.at_market
+        stop = _price(gate, "stop_price", order.stop_price) if order.stop_price else None
+        allowance = self.allowances.of(order.account, gate.contract, batch.now)
+        ticket = Ticket(order, premium, batch, self.gates.under(gate, allowance.collar), allowance)
+        ticket.stop = stop
+        return ticket
+
+
+def _price(gate: Gate, name: str, text: str) -> Premium:
+    if not gate.is_ours:
+        return gate.grid.at_market
+    with field(name):
+        price = gate.grid.read(text)
+        if gate.is_all_bought and price.is_free:
+            raise InputError(f"{quoted(text)} is not above zero, and every leg is bought")
+    return price

@@ -1,172 +1,208 @@
-"""One precomputed gate for each series. Market events do the work, so that an order is a few comparisons."""
+"""One gate for each instrument that orders name. Market events expire them, so that an order is a few comparisons."""
 
-import re
+from collections.abc import Callable, Iterable
 from datetime import datetime
+from functools import partial
 from sys import intern
 
-from tickgate.rules.model.commands import Event, EventKind
-from tickgate.rules.model.errors import InputError, quoted
-from tickgate.rules.model.instruments import Series, contract_of, is_series, parse_instrument, product_of
-from tickgate.rules.model.times import LONG_AGO, NEVER
-from tickgate.rules.model.verdicts import Check, Finding, Reason
+from msgspec.structs import replace
+
+from tickgate.rules.model.claims import CLAIM
+from tickgate.rules.model.decimals import NANO, nanos
+from tickgate.rules.model.instruments import Contract, Series, parse_instrument
+from tickgate.rules.model.spreads import Leg, priced_legs, spread_name
+from tickgate.rules.model.times import microseconds
+from tickgate.rules.model.verdicts import Check, Finding
+from tickgate.rules.pretrade.allowances import Allowances
 from tickgate.rules.pretrade.bounds import ContractGate, Gate
 from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.checklist import Checklist
 from tickgate.rules.pretrade.controls import Collar
-from tickgate.rules.rulebook.contracts import contract_terms
+from tickgate.rules.pretrade.naming import OtherProduct, identify
+from tickgate.rules.pretrade.sessions import Kind, Session
 
-# Callers choose the text, so every cache has a bound. Junk goes to a small one and cannot evict the rest.
+# Callers choose the text, so every cache has a bound. What junk can fill has its own, and cannot evict listed series.
 _MOST_GATES = 200_000
 _MOST_CONTRACTS = 2048
-_MOST_UNLISTED = 4096
-_PARAGRAPH = re.compile(r"(?<=\.[A-Z])\.[0-9]+$")  # the .1 of 18A01.D.1
+_MOST_DISPOSABLE = 150_000  # in legs: spreads, strikes that are not listed, and other products
+_MOST_UNKNOWN = 4096
+_LEGS_FOR_AN_UNLISTED_STRIKE = 16
 
 
 class Gates:
-    def __init__(self, facts: Facts, checklist: Checklist) -> None:
-        self._catalogue = facts.catalogue
-        self._market = facts.state.market
-        self._strikes = facts.strikes
+    def __init__(self, facts: Facts, checklist: Checklist, allowances: Allowances) -> None:
+        self._facts = facts
         self._checklist = checklist
+        self._allowances = allowances
         self.by_text: dict[str, Gate] = {}
-        self._unlisted: dict[str, Gate | Finding] = {}
-        self._contracts: dict[str, ContractGate] = {}
-        # Everything cached is true from `_since` up to `_until`.
-        self._since = self._until = LONG_AGO
+        self.contracts: dict[tuple[Kind, str], ContractGate] = {}
+        self.following: dict[str, list[ContractGate]] = {}  # by each name in their `follows`
+        self.unlisted: set[Gate] = set()  # their findings name the nearest listed strikes
+        self._unknown: dict[str, Finding] = {}
+        self._with_aliases: set[str] = set()  # texts that may have an alias inside them
+        self._disposable = 0
+        # Everything cached is true from `_now` up to `_until`.
+        self._at = facts.state.time
+        self._now = self._until = 0
 
-    def move_to(self, at: datetime) -> bool:
+    def move_to(self, at: datetime, now: int) -> bool:
         """Make `at` the time of the gates. True if that made them start afresh."""
-        stale = not self._since <= at < self._until
+        stale = not self._now <= now < self._until
         if stale:
             self.forget()
-            self._until = NEVER
-        self._since = at
+            self._until = microseconds(self._facts.exposures.move_to(at))
+        self._at, self._now = at, now
         return stale
 
     def forget(self) -> None:
         """`_until` stays: the checker's caches also end with a trade date, and learn of that from `move_to`."""
-        self.by_text.clear()
-        self._unlisted.clear()
-        self._contracts.clear()
+        for cache in (self.by_text, self.contracts, self.following, self.unlisted, self._unknown, self._with_aliases):
+            cache.clear()
+        self._disposable = 0
+
+    def forget_alias(self, alias: str) -> None:
+        for text in (alias, *self._with_aliases):
+            self.by_text.pop(text, None)
+        self._with_aliases.clear()
+        self._unknown.clear()
 
     def find(self, text: str) -> Gate | Finding:
-        """The gate of a series or an alias, or why there is none. `under` gives it its bounds."""
-        return self.by_text.get(text) or self._unlisted.get(text) or self._open(text)
+        """The gate of what an order names, or why there is none. `under` gives it its bounds."""
+        return self.by_text.get(text) or self._unknown.get(text) or self._open(text)
 
     def under(self, gate: Gate, collar: Collar | None) -> Gate:
-        """That series' gate for accounts with a collar, up to date."""
-        if not gate.is_current:
-            self._bound(gate, collar)
+        """That instrument's gate for accounts with a collar. Its bounds have not lapsed, and may have drifted."""
+        if self._now >= gate.until:
+            gate.expire()
+            self.bound(gate, collar)
         if gate.collar is collar:
             return gate
         variants = gate.variants = gate.variants or {}
-        if collar not in variants:
-            self._bound(variants.setdefault(collar, Gate(gate.name, gate.contract)), collar)
-        return variants[collar]
+        variant = variants.get(collar)
+        if variant is None:
+            variant = variants[collar] = Gate(gate.name, gate.contract, gate.grid, gate.legs)
+            variant.size = gate.size
+        if self._now >= variant.until:
+            self.bound(variant, collar)
+        return variant
 
-    def heed(self, event: Event, listing_changed: bool) -> None:
-        """Bring up to date exactly the gates that an event, other than a delta, bears on."""
-        name = event.instrument
-        if event.kind == EventKind.HEARTBEAT:
-            return
-        if event.underlying:
-            self._strikes.ladders_changed(product_of(name))
-            self.forget()
-        elif is_series(name):
-            self._heed_series(event, listing_changed)
-        elif event.kind == EventKind.STATE:
-            following = [each for each in self._contracts.values() if name in each.follows]
-            for contract in following:
-                self._bound_contract(contract)
-            self._expire(following)
-        elif event.kind == EventKind.LIMIT:
-            self._expire([each for each in self._contracts.values() if name in each.follows])
-        else:
-            for product in self._strikes.moved_by(event):
-                self._strikes.ladders_changed(product)
-                self._unlisted.clear()
-                self._expire([each for each in self._contracts.values() if each.product == product])
+    def bound(self, gate: Gate, collar: Collar | None) -> None:
+        gate.reopen()
+        gate.collar, gate.at = collar, self._at
+        for _, leg in gate.legs:
+            self._inherit(gate, self.under(leg, leg.collar))
+        for finding in () if gate.legs else gate.contract.refusals:
+            gate.refuse(finding)
+        if gate.contract.is_closed:
+            gate.close()
+        self._checklist.bound(gate)
+        if not gate.legs and (gate.is_closed or any(finding.check is Check.STRIKE for finding in gate.refusals)):
+            self.unlisted.add(gate.contract.gates.get(gate.name, gate))
 
-    def _heed_series(self, event: Event, listing_changed: bool) -> None:
-        name = event.instrument
-        contract = contract_of(name)
-        affected = [self._contracts[contract]] if contract in self._contracts else []
-        if event.kind == EventKind.LIST:
-            self.by_text.pop(event.value, None)  # the alias may have named another series
-        if listing_changed:
-            self._strikes.listings_changed(product_of(name))
-            affected += [each for each in self._contracts.values() if each.contract.cycle.shares_strikes]
-        if listing_changed or not self._market.is_listed(name):
-            self._unlisted.clear()
-        for each in affected:
-            if gate := each.series.get(each.name + name.removeprefix(contract)):
-                gate.expire()
-
-    def _expire(self, contracts: list[ContractGate]) -> None:
-        for contract in contracts:
-            for gate in contract.series.values():
-                gate.expire()
-        for unlisted in self._unlisted.values() if contracts else ():
-            if isinstance(unlisted, Gate) and unlisted.contract in contracts:
-                unlisted.expire()
-
-    def _open(self, text: str) -> Gate | Finding:
-        if len(self.by_text) >= _MOST_GATES or len(self._contracts) >= _MOST_CONTRACTS:
-            self.forget()
-        if len(self._unlisted) >= _MOST_UNLISTED:
-            self._unlisted.clear()
-        series = self._identify(text)
-        if isinstance(series, Finding):
-            self._unlisted[text] = series
-            return series
-        contract, name = self._contract(series), str(series)
-        gate = contract.series.get(name) or Gate(name, contract)
-        if self._strikes.objection(name, contract.contract, contract.trade_date):
-            self._unlisted[text] = gate
-        else:
-            gate.name = intern(name)  # the market holds this text already
-            self.by_text[gate.name if text == name else text] = contract.series[gate.name] = gate
-        return gate
-
-    def _identify(self, text: str) -> Series | Finding:
-        try:
-            named = parse_instrument(self._market.resolve(text))
-        except InputError as error:
-            if " " in text and product_of(text.upper()) in self._catalogue.rulebook.products:
-                return Finding(Check.ORDER, Reason.INVALID_ORDER, f"series: {error}")
-            named = text
-        if not isinstance(named, Series):
-            detail = f"{quoted(text)} is neither a listed alias nor a series like OZB 2027-03 C 115"
-            return Finding(Check.SERIES, Reason.UNKNOWN_SERIES, detail)
-        try:
-            contract_terms(self._catalogue.rulebook, named.contract)
-        except InputError as error:
-            return self._unknown(named, error)
-        return named
-
-    def _unknown(self, series: Series, error: InputError) -> Finding:
-        rulebook, contract = self._catalogue.rulebook, series.contract
-        versions = rulebook.parameters(contract.product) if contract.product in rulebook.products else ()
-        cycle = next((term for name, term in versions if name.startswith("cycles.")), None)
-        if cycle is None:
-            return Finding(Check.SERIES, Reason.UNKNOWN_SERIES, str(error))
-        return Finding(Check.SERIES, Reason.UNKNOWN_SERIES, str(error), _PARAGRAPH.sub("", cycle.rule), cycle.basis)
-
-    def _contract(self, series: Series) -> ContractGate:
-        name = str(series.contract)
-        if name not in self._contracts:
-            terms = contract_terms(self._catalogue.rulebook, series.contract)
-            contract = ContractGate(self._catalogue, terms, self._since)
-            self._bound_contract(contract)
-            self._contracts[name] = contract
-        return self._contracts[name]
-
-    def _bound_contract(self, contract: ContractGate) -> None:
-        contract.reopen(self._since)
+    def bound_contract(self, contract: ContractGate) -> None:
+        latest = self._facts.state.market.latest_price(contract.session.future)
+        price = nanos(latest.value) if latest else 0
+        contract.reopen()
+        contract.at, contract.price, contract.floor = self._at, float(price), price * 3 // 4
+        contract.lapse_at(contract.session.phase.until)
         self._checklist.bound(contract)
         self._until = min(self._until, contract.until)
+        expire(contract.gates.values())
 
-    def _bound(self, gate: Gate, collar: Collar | None) -> None:
-        gate.reopen(collar, self._since)
-        self._checklist.bound(gate)
-        self._until = min(self._until, gate.until)
+    def _inherit(self, spread: Gate, leg: Gate) -> None:
+        """What stops a leg stops the spread. The bands of its price are summed by their own checks."""
+        for finding in leg.refusals:
+            if finding.check not in self._checklist.of_price:
+                spread.refuse(replace(finding, detail=spread.place(leg) + finding.detail))
+        if leg.is_closed:
+            spread.close()
+        spread.until = min(spread.until, leg.until)
+        spreads = leg.spreads = leg.spreads or set()
+        spreads.add(spread)
+
+    def _open(self, text: str) -> Gate | Finding:
+        if len(self.by_text) >= _MOST_GATES or len(self.contracts) >= _MOST_CONTRACTS:
+            self.forget()
+        if self._disposable >= _MOST_DISPOSABLE:
+            self._dispose()
+        named = identify(self._facts.catalogue.as_of(self._at), text)
+        if isinstance(named, Finding):
+            if len(self._unknown) >= _MOST_UNKNOWN:
+                self._unknown.clear()
+            self._unknown[text] = named
+            return named
+        if isinstance(named, OtherProduct):
+            gate = self._other(named)
+        else:
+            gate = self._spread(named) if isinstance(named, list) else self._outright(named)
+        if gate.is_disposable:
+            self._disposable += 1 + len(gate.legs)
+        if text != gate.name and (gate.legs or not gate.is_ours or CLAIM in text):
+            self._with_aliases.add(text)
+        self.by_text[gate.name if text == gate.name else text] = gate
+        return gate
+
+    def _outright(self, named: Series | Contract) -> Gate:
+        catalogue, name = self._facts.catalogue, intern(str(named))  # the market holds this text already
+        if isinstance(named, Series):
+            new_session = partial(Session.of_option, catalogue, named.contract)
+            contract = self._contract(Kind.OPTION, str(named.contract), new_session)
+        else:
+            contract = self._contract(Kind.FUTURE, name, partial(Session.of_future, catalogue, named))
+        gate = contract.gates.get(name)
+        if gate is None:
+            session = contract.session
+            gate = contract.gates[name] = Gate(name, contract, session.grid, [])
+            if session.option and self._facts.strikes.objection(name, session.option, session.trade_date):
+                gate.is_disposable = True
+                self._disposable += _LEGS_FOR_AN_UNLISTED_STRIKE
+        return gate
+
+    def _spread(self, legs: list[Leg]) -> Gate:
+        gates = [(leg.ratio, self._outright(_named(leg))) for leg in legs]
+        _, first = gates[legs.index(priced_legs(legs)[0])]
+        gate = Gate(spread_name(legs), first.contract, first.contract.session.spread_grid, gates)
+        gate.is_disposable = True
+        return gate
+
+    def _other(self, named: OtherProduct) -> Gate:
+        contract = self._contract(Kind.OTHER, named.code, partial(Session.of_other, self._facts.catalogue, named.code))
+        gate = Gate(named.name, contract, contract.session.grid, [])
+        gate.size = max([1, *[-(-abs(leg.ratio) // NANO) for leg in named.legs]])
+        gate.is_disposable = True
+        self._disposable += len(named.legs)
+        return gate
+
+    def _contract(self, kind: Kind, name: str, new_session: Callable[[datetime], Session]) -> ContractGate:
+        contract = self.contracts.get((kind, name))
+        if contract is None:
+            session = new_session(self._at)
+            contract = ContractGate(session, self._allowances.table(session), self._at)
+            self.bound_contract(contract)
+            self.contracts[kind, name] = contract
+            for followed in contract.follows:
+                self.following.setdefault(followed, []).append(contract)
+        return contract
+
+    def _dispose(self) -> None:
+        for table in [self.by_text, *[contract.gates for contract in self.contracts.values()]]:
+            for text in [text for text, gate in table.items() if gate.is_disposable]:
+                del table[text]
+        for contract in self.contracts.values():
+            contract.priced.clear()
+            contract.modelled.clear()
+            expire(contract.gates.values())  # so that they refer to none of those
+        self.unlisted.clear()
+        self._with_aliases.intersection_update(self.by_text)
+        self._disposable = 0
+
+
+def expire(gates: Iterable[Gate]) -> None:
+    for gate in gates:
+        gate.expire()
+
+
+def _named(leg: Leg) -> Series | Contract:
+    named = parse_instrument(leg.instrument)
+    assert not isinstance(named, str)
+    return named

@@ -1,41 +1,37 @@
 """The orders accepted in the last second. Rejections do not count, so an account recovers at once."""
 
-from collections import deque
-from datetime import datetime, timedelta
+from __future__ import annotations
 
-SECOND = timedelta(seconds=1)
+from typing import Final
+
+_SECOND: Final = 1_000_000
 
 
 class RateWindow:
-    """The times of an account's latest accepts, of which `most` may fall in one second."""
+    """The times of an account's latest accepts in microseconds, of which `most` may fall in one second."""
 
-    __slots__ = ("_times", "most")
+    __slots__ = ("_first", "_times", "most")
 
     def __init__(self) -> None:
         self.most = 0
-        self._times: deque[datetime] = deque()
+        self._times: list[int] = []
+        self._first = 0  # those before it can no longer count
 
-    def has_room(self, at: datetime) -> bool:
-        most = self.most
-        return len(self._times) < most or (most > 0 and _a_second_apart(self._times[-most], at))
+    def has_room(self, now: int) -> bool:
+        most, kept = self.most, len(self._times)
+        return kept - self._first < most or (most > 0 and _a_second_apart(self._times[kept - most], now))
 
-    def admit(self, at: datetime) -> bool:
-        """Count an order if there is room for it."""
-        if room := self.has_room(at):
-            self.count(at)
-        return room
-
-    def count(self, at: datetime) -> None:
+    def count(self, now: int) -> None:
         times = self._times
-        if times and times[-1] is not at:
-            while times and _a_second_apart(times[0], at):
-                times.popleft()
-        times.append(at)
-        if len(times) > self.most:
-            times.popleft()
+        times.append(now)
+        while len(times) - self._first > max(self.most, 1) or _a_second_apart(times[self._first], now):
+            self._first += 1
+        if self._first > 64 and self._first * 2 > len(times):
+            del times[: self._first]
+            self._first = 0
 
-    def is_idle(self, at: datetime) -> bool:
-        return not self._times or at - self._times[-1] >= SECOND
+    def is_idle(self, now: int) -> bool:
+        return not self._times or now - self._times[-1] >= _SECOND
 
 
 class OrderRates:
@@ -47,11 +43,11 @@ class OrderRates:
         window.most = most
         return window
 
-    def sweep(self, at: datetime) -> None:
+    def sweep(self, now: int) -> None:
         """Only while no allowance holds a window, or one account could come to have two."""
-        self._windows = {key: window for key, window in self._windows.items() if not window.is_idle(at)}
+        self._windows = {key: window for key, window in self._windows.items() if not window.is_idle(now)}
 
 
-def _a_second_apart(then: datetime, at: datetime) -> bool:
+def _a_second_apart(then: int, now: int) -> bool:
     """Either way, so that a clock that steps back neither frees an account nor locks it out for long."""
-    return abs(at - then) >= SECOND
+    return now - then >= _SECOND or then - now >= _SECOND

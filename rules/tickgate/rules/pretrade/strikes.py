@@ -18,6 +18,7 @@ from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.market import when
 
 _MOST_CONTRACTS = 256
+_UNNAMED = "the exchange has named no series of {}, and `named_contracts_only` is set"
 
 
 class StrikeList(Struct, frozen=True):
@@ -51,6 +52,8 @@ class Strikes:
         self._furthest: dict[str, date] = {}  # by product, the latest trade date that was asked about
 
     def listed(self, contract: ContractTerms, trade_date: date) -> StrikeList:
+        if self._is_unnamed(contract):
+            return StrikeList(str(contract.contract), (), (), _UNNAMED.format(contract.contract))
         chain = self._chain(contract, trade_date)
         calls, puts = (tuple(Decimal(scaled(strike)) for strike in side) for side in (chain.calls, chain.puts))
         return StrikeList(str(contract.contract), calls, puts, chain.lacks)
@@ -58,6 +61,8 @@ class Strikes:
     def objection(self, series: str, contract: ContractTerms, trade_date: date) -> Finding | None:
         if self._market.is_listed(series):
             return None
+        if self._is_unnamed(contract):
+            return Finding(Check.STRIKE, Reason.STRIKE_NOT_LISTED, _UNNAMED.format(contract.contract))
         chain, strike = self._chain(contract, trade_date), strike_of(series)
         side = chain.calls if is_call(series) else chain.puts
         place = bisect_left(side, strike)
@@ -99,6 +104,11 @@ class Strikes:
     def ladders_changed(self, product: str) -> None:
         self._ladders = {contract: each for contract, each in self._ladders.items() if contract.product != product}
         self.listings_changed(product)
+
+    def _is_unnamed(self, contract: ContractTerms) -> bool:
+        """A future's settlement would otherwise open every contract on it, even a weekly that is months away."""
+        named = self._market.series_in(str(contract.contract))
+        return self._catalogue.rulebook.settings.named_contracts_only and not any(map(self._market.is_listed, named))
 
     def _lender(self, contract: ContractTerms) -> ContractTerms:
         """27A01.E.2: a serial has the strikes of the quarterly on the same future."""

@@ -120,8 +120,6 @@ def require_operator_settings(sources: Sources, codes: Codes) -> None:
             raise RulebookError(f"{place}: it sets no control")
         if control.account is not None:
             _require_name(place, "`account`", control.account)
-            if control.account in sources.groups and control.account not in group_of:
-                raise RulebookError(f"{place}: `account` {quoted(control.account)} is a group; name each account")
     for place, exemption in sources.exemptions:
         _require_name(place, "`holder`", exemption.holder)
         if ("limits", exemption.limit) not in sources.amendments:

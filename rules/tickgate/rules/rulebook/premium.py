@@ -43,6 +43,7 @@ class Premium(Struct, eq=False, gc=False):
     steps: int
     off_tick: Finding | None
     verdict: Verdict
+    is_free: bool  # zero or less, as only a spread's can be
     volatility: int | Fraction | None = None  # in billionths of one percent
 
 
@@ -196,7 +197,7 @@ class Grid:
         value = Decimal(plain(Fraction(amount, DOLLAR))) if amount is not None and self.quotation.is_premium else None
         verdict = decide([off_tick] if off_tick else [], (), self._shadow, value, self._product)
         steps = NO_STEPS if amount is None or off_tick else max(min(amount // self.step, NO_STEPS), -NO_STEPS)
-        return Premium(amount, steps, off_tick, verdict)
+        return Premium(amount, steps, off_tick, verdict, amount is not None and amount <= 0)
 
 
 def _off_tick(detail: str, term: Term, nearest: tuple[str, ...]) -> Finding:

@@ -44,6 +44,7 @@ class Rulebook:
         self.controls = tuple(control for _, control in sources.controls)
         self.exemptions = tuple(exemption for _, exemption in sources.exemptions)
         self.groups = {account: group for group, (_, accounts) in sources.groups.items() for account in accounts}
+        self.members = {group: frozenset(accounts) for group, (_, accounts) in sources.groups.items()}
         self.settings = sources.settings
         self.edition = sources.edition
         versions = [version for history in self._histories.values() for version in history.versions]
@@ -82,6 +83,10 @@ class Rulebook:
     def limits(self, day: date) -> dict[str, Limit]:
         in_force = {key[1]: history.on(day) for key, history in self._histories.items() if key[0] == "limits"}
         return {name: limit for name, limit in in_force.items() if isinstance(limit, Limit)}
+
+    def every_limit(self) -> Iterator[Limit]:
+        """Every version of each."""
+        return (each for history in self._histories.values() for each in history.versions if isinstance(each, Limit))
 
     def parameters(self, product: str) -> Iterator[tuple[str, Term]]:
         """Every version of every parameter that bears on a product, under its name in the TOML file."""

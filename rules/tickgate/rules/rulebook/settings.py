@@ -12,7 +12,10 @@ from tickgate.rules.rulebook.terms import Count, Table, require_positive
 
 
 class Control(Table, frozen=True, kw_only=True):
-    """A gateway control. With no `account` or no `product` it applies to each one."""
+    """A gateway control. With no `account` or no `product` it applies to each one.
+
+    `account` may name a group. Its members then share the credit limit, and each has the other controls.
+    """
 
     account: str | None = None
     product: str | None = None
@@ -22,9 +25,17 @@ class Control(Table, frozen=True, kw_only=True):
     collar_ticks: Count | None = None
     collar_percent: Decimal | None = None
     orders_per_second: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
+    collar_centre: Literal["settlement", "model"] | None = None
+    collar_sides: Literal["both", "aggressive"] | None = None
+    collar_max_age_seconds: Annotated[int, Meta(ge=1, le=10**8)] | None = None
+    max_exposure_usd: Decimal | None = None
 
     def __post_init__(self) -> None:
         require_positive(max_value_usd=self.max_value_usd, collar_percent=self.collar_percent)
+        if self.max_exposure_usd is not None and not self.max_exposure_usd.is_zero():
+            require_positive(max_exposure_usd=self.max_exposure_usd)
+        if self.max_exposure_usd is not None and self.product is not None:
+            raise ValueError("`max_exposure_usd` spans every product, so its table takes no `product`")
 
 
 class Exemption(Table, frozen=True, kw_only=True):
@@ -50,3 +61,4 @@ class Settings(Table, frozen=True, kw_only=True):
     book: Literal["clearing_house", "member"] = "clearing_house"
     named_contracts_only: bool = False
     other_products: frozenset[str] = frozenset()
+    model_deltas: bool = False

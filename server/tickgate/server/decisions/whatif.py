@@ -53,7 +53,7 @@ class WhatIf:
         self._core.facts.feed_timeout = None if feed_timeout is None else timedelta(seconds=feed_timeout)
         pairs = [pair for pair in zip(request.orders, reply.verdicts, strict=True) if pair[1].reason not in _SETTLED]
         orders = read_orders([order for order, _ in pairs])
-        verdicts = self._core.checker.check_all(orders, batch.time, Caller(batch.caller))
+        verdicts = self._core.check(orders, batch.time, Caller(batch.caller))
         self.orders += len(request.orders)
         for (order, logged), verdict in zip(pairs, verdicts, strict=True):
             if logged.reason != WIRE_REASONS[verdict.reason]:

@@ -1,5 +1,6 @@
 """The Orders service."""
 
+from datetime import datetime
 from itertools import groupby
 from time import perf_counter
 
@@ -17,7 +18,7 @@ from tickgate.server.transport.calls import require_batch
 from tickgate.server.transport.pacing import Lane
 from tickgate.v1 import orders_pb2 as pb
 from tickgate.wire.messages import from_timestamp, parse, to_message
-from tickgate.wire.orders import read_order, read_orders
+from tickgate.wire.orders import read_fields, read_orders
 from tickgate.wire.verdicts import write_verdict
 
 # How long an order that names a state number waits for this server to reach it.
@@ -54,12 +55,12 @@ class OrdersService:
             await ledger.advanced.until(lambda: ledger.sequence >= request.min_sequence, _PATIENCE)
             started = perf_counter()
         at = ledger.clock.now()
-        if fault := self._fault(request.min_sequence):
+        if fault := self._fault(request.min_sequence, at):
             verdicts = [_unavailable(fault)] * len(orders)
         elif request.replay_times:
             verdicts = await self._replay(request, orders, identity)
         else:
-            verdicts = ledger.core.checker.check_all(orders, at, identity)
+            verdicts = ledger.core.check(orders, at, identity)
         reply = self._writer.write(orders, verdicts, ledger.stamp, request.batch_id)
         seconds = perf_counter() - started
         self._counters.check_seconds.observe(seconds)
@@ -80,8 +81,9 @@ class OrdersService:
         return await self.check_stream(batch.SerializeToString(), identity, lane)
 
     async def explain(self, request: pb.ExplainRequest, identity: Identity) -> pb.ExplainResponse:
-        explanation = self._ledger.core.explain(read_order(request.order), self._ledger.clock.now(), identity)
-        verdict = write_verdict(_unavailable(fault) if (fault := self._fault(0)) else explanation.verdict)
+        at = self._ledger.clock.now()
+        explanation = self._ledger.core.explain(read_fields(request.order), at, identity)
+        verdict = write_verdict(_unavailable(fault) if (fault := self._fault(0, at)) else explanation.verdict)
         verdict.order_id = request.order.id if len(request.order.id) <= LONGEST_NAME else ""
         checks = [to_message(check, pb.CheckResult) for check in explanation.checks]
         return pb.ExplainResponse(verdict=verdict, checks=checks, stamp=stamp_of(self._ledger))
@@ -94,10 +96,10 @@ class OrdersService:
         strikes = self._ledger.core.strikes(request.contract, self._ledger.clock.now())
         return to_message(strikes, pb.ListStrikesResponse, stamp=stamp_of(self._ledger))
 
-    def _fault(self, min_sequence: int) -> str:
+    def _fault(self, min_sequence: int, at: datetime) -> str:
         if min_sequence > self._ledger.sequence:
             return f"this server is at state {self._ledger.sequence}, and the order needs {min_sequence}"
-        return self._ledger.fault() or (self._decisions.fault() if self._decisions else "")
+        return self._ledger.fault(at) or (self._decisions.fault() if self._decisions else "")
 
     async def _replay(
         self, request: pb.CheckStreamRequest, orders: list[OrderFields], caller: Identity
@@ -111,5 +113,5 @@ class OrdersService:
         timed = zip(map(from_timestamp, request.replay_times), orders, strict=True)
         for at, together in groupby(timed, key=lambda pair: pair[0]):
             await ledger.advance(at)
-            verdicts += ledger.core.checker.check_all([order for _, order in together], at, caller)
+            verdicts += ledger.core.check([order for _, order in together], at, caller)
         return verdicts

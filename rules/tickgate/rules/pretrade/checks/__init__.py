@@ -6,10 +6,12 @@ A check may use the rest of `pretrade`, and never another check.
 from typing import Any
 
 from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.checks.credit_limit import CreditLimit
 from tickgate.rules.pretrade.checks.expiry import Expiry
 from tickgate.rules.pretrade.checks.feed import Feed
 from tickgate.rules.pretrade.checks.halt import ContractHalt, SeriesHalt
 from tickgate.rules.pretrade.checks.hours import Hours
+from tickgate.rules.pretrade.checks.impossible_premium import ImpossiblePremium
 from tickgate.rules.pretrade.checks.kill_switch import AccountKillSwitch, GatewayKillSwitch
 from tickgate.rules.pretrade.checks.order_size import OrderSize
 from tickgate.rules.pretrade.checks.order_value import OrderValue
@@ -18,6 +20,7 @@ from tickgate.rules.pretrade.checks.position_limit import PositionLimit
 from tickgate.rules.pretrade.checks.premium_limit import PremiumLimit
 from tickgate.rules.pretrade.checks.price_collar import PriceCollar
 from tickgate.rules.pretrade.checks.rate_limit import RateLimit
+from tickgate.rules.pretrade.checks.reconciliation import Reconciliation
 from tickgate.rules.pretrade.checks.strike import Strike
 from tickgate.rules.pretrade.checks.tick import Tick
 from tickgate.rules.pretrade.checks.underlying_limit import UnderlyingLimit
@@ -27,6 +30,7 @@ CHECKS: tuple[type[OrderCheck[Any]], ...] = (
     Permission,
     GatewayKillSwitch,
     AccountKillSwitch,
+    Reconciliation,
     Expiry,
     Hours,
     ContractHalt,
@@ -36,9 +40,11 @@ CHECKS: tuple[type[OrderCheck[Any]], ...] = (
     Strike,
     PremiumLimit,
     Feed,
+    ImpossiblePremium,
     PriceCollar,
     OrderSize,
     OrderValue,
     PositionLimit,
+    CreditLimit,
     RateLimit,
 )

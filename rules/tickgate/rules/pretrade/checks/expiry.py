@@ -3,7 +3,8 @@
 from tickgate.rules.model.times import spoken
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bounds import ContractGate
-from tickgate.rules.pretrade.check import OrderCheck, Ticket
+from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.tickets import Ticket
 
 
 class Expiry(OrderCheck[ContractGate]):
@@ -11,13 +12,13 @@ class Expiry(OrderCheck[ContractGate]):
     scope = ContractGate
 
     def bound(self, bounds: ContractGate) -> None:
-        contract = bounds.contract
-        if bounds.at < contract.last_trade:
-            bounds.lapse_at(contract.last_trade)
+        session = bounds.session
+        if bounds.at < session.last_trade:
+            bounds.lapse_at(session.last_trade)
         else:
-            detail = f"trading in {contract.contract} ended {spoken(contract.last_trade)}"
-            bounds.refuse(Finding(self.name, Reason.EXPIRED, detail, contract.expiry.rule, contract.expiry.basis))
+            detail = f"trading in {session.name} ended {spoken(session.last_trade)}"
+            bounds.refuse(Finding(self.name, Reason.EXPIRED, detail, session.ending.rule, session.ending.basis))
 
     def passed(self, ticket: Ticket) -> CheckResult:
-        contract = ticket.gate.contract.contract
-        return self.passing(f"trades until {spoken(contract.last_trade)}", contract.expiry)
+        first = min((leg.contract.session for _, leg in ticket.gate.outrights()), key=lambda each: each.last_trade)
+        return self.passing(f"trades until {spoken(first.last_trade)}", first.ending)

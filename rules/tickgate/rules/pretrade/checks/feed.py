@@ -5,7 +5,8 @@ from datetime import timedelta
 from tickgate.rules.model.times import spoken
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bounds import Batch
-from tickgate.rules.pretrade.check import OrderCheck, Ticket
+from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.state.market import when
 
 _LONGEST_TIMEOUT = timedelta(days=365)

@@ -1,4 +1,4 @@
-"""A halt on the option always stops it. One on its future does where the chapter says so (27A04, 18A01.H)."""
+"""A halt on an instrument stops it. One on its future stops an option where the chapter says so (27A04, 18A01.H)."""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -8,8 +8,9 @@ from tickgate.rules.model.commands import TradingState
 from tickgate.rules.model.instruments import product_of
 from tickgate.rules.model.verdicts import Basis, Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bounds import ContractGate, Gate
-from tickgate.rules.pretrade.check import OrderCheck, Ticket
+from tickgate.rules.pretrade.check import OrderCheck
 from tickgate.rules.pretrade.halts import describe, in_force
+from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.terms import Term
 
 B = TypeVar("B", ContractGate, Gate)
@@ -19,8 +20,8 @@ class _Halt(OrderCheck[B]):
     name = Check.HALT
 
     def passed(self, ticket: Ticket) -> CheckResult:
-        terms = ticket.gate.contract.terms
-        return self.passing("not halted", terms.halts or terms.hours)
+        session = ticket.gate.contract.session
+        return self.passing("not halted", (session.option and session.terms.halts) or session.hours)
 
     def _halts(self, bounds: B, names: Iterable[str], at: datetime) -> Iterator[str]:
         pause_stops = not self.facts.catalogue.rulebook.settings.accept_in_pre_open
@@ -39,14 +40,18 @@ class ContractHalt(_Halt[ContractGate]):
     scope = ContractGate
 
     def bound(self, bounds: ContractGate) -> None:
-        self._refuse_own(bounds, (bounds.name, bounds.product), bounds.terms.hours, bounds.at)
-        if (term := bounds.terms.halts) and term.with_future:
-            for halt in self._halts(bounds, (bounds.future, product_of(bounds.future)), bounds.at):
+        session = bounds.session
+        self._refuse_own(bounds, (session.name, session.product), session.hours, bounds.at)
+        if session.option and (term := session.terms.halts) and term.with_future:
+            for halt in self._halts(bounds, (session.future, product_of(session.future)), bounds.at):
                 bounds.refuse(Finding(self.name, Reason.HALTED, f"the future {halt}", term.rule, term.basis))
 
 
 class SeriesHalt(_Halt[Gate]):
     scope = Gate
 
+    def applies(self, bounds: Gate) -> bool:
+        return bounds.has_value and not bounds.legs
+
     def bound(self, bounds: Gate) -> None:
-        self._refuse_own(bounds, [bounds.name], bounds.contract.terms.hours, bounds.at)
+        self._refuse_own(bounds, [bounds.name], bounds.contract.session.hours, bounds.at)

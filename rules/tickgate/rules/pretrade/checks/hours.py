@@ -1,10 +1,11 @@
-"""Trading hours."""
+"""Trading hours. A future keeps its option's (outside)."""
 
 from tickgate.rules.model.errors import InputError
 from tickgate.rules.model.times import spoken
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bounds import ContractGate
-from tickgate.rules.pretrade.check import OrderCheck, Ticket
+from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.tickets import Ticket
 
 
 class Hours(OrderCheck[ContractGate]):
@@ -12,15 +13,15 @@ class Hours(OrderCheck[ContractGate]):
     scope = ContractGate
 
     def bound(self, bounds: ContractGate) -> None:
-        if bounds.phase.is_open:
+        session = bounds.session
+        if session.phase.is_open:
             return
         try:
-            detail = f"{bounds.product} is closed until {spoken(bounds.calendar.next_open(bounds.at))}"
+            detail = f"{session.product} is closed until {spoken(session.calendar.next_open(bounds.at))}"
         except InputError:
-            detail = f"{bounds.product} is closed, and its calendar ends"
-        hours = bounds.terms.hours
-        bounds.refuse(Finding(self.name, Reason.MARKET_CLOSED, detail, hours.rule, hours.basis))
+            detail = f"{session.product} is closed, and its calendar ends"
+        bounds.refuse(Finding(self.name, Reason.MARKET_CLOSED, detail, session.hours.rule, session.hours.basis))
 
     def passed(self, ticket: Ticket) -> CheckResult:
-        contract = ticket.gate.contract
-        return self.passing(f"open, for trade date {contract.trade_date}", contract.terms.hours)
+        session = ticket.gate.contract.session
+        return self.passing(f"open, for trade date {session.trade_date}", session.hours)

@@ -1,15 +1,18 @@
-"""The operator's largest order, in contracts."""
+"""The operator's largest order, in contracts. A spread's size is its largest leg's."""
 
 from collections.abc import Iterable
 
+from tickgate.rules.model.decimals import NANO
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bounds import Allowance
-from tickgate.rules.pretrade.check import OrderCheck, Ticket
+from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.tickets import Ticket
 
 
 class OrderSize(OrderCheck[Allowance]):
     name = Check.ORDER_SIZE
     scope = Allowance
+    covers_other_products = True
 
     def applies(self, bounds: Allowance) -> bool:
         return bounds.controls.merged.max_quantity is not None
@@ -18,10 +21,12 @@ class OrderSize(OrderCheck[Allowance]):
         bounds.limit_quantity(_largest(bounds))
 
     def objections(self, ticket: Ticket) -> Iterable[Finding]:
-        quantity, largest = ticket.order.quantity, _largest(ticket.allowance)
+        gate, largest = ticket.gate, _largest(ticket.allowance)
+        ratio, leg = max(gate.legs, key=lambda pair: abs(pair[0]), default=(gate.size * NANO, gate))
+        quantity = -(-ticket.order.quantity * abs(ratio) // NANO)
         if quantity <= largest:
             return ()
-        detail = f"quantity {quantity:,} is above the largest order of {largest:,}"
+        detail = f"{gate.place(leg)}quantity {quantity:,} is above the largest order of {largest:,}"
         return [Finding(self.name, Reason.ORDER_SIZE, detail)]
 
     def passed(self, ticket: Ticket) -> CheckResult:

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from tickgate.rules.model.errors import quoted
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bounds import Batch
-from tickgate.rules.pretrade.check import OrderCheck, Ticket
+from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.tickets import Ticket
 
 
 class Permission(OrderCheck[Batch]):
     name = Check.PERMISSION
     scope = Batch
+    covers_other_products = True
 
     def bound(self, bounds: Batch) -> None:
         if bounds.caller.accounts is not None:

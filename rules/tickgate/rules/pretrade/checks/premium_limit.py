@@ -6,9 +6,10 @@ from functools import lru_cache
 from tickgate.rules.model.instruments import product_of
 from tickgate.rules.model.times import chicago_date
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
-from tickgate.rules.pretrade.bands import Band
+from tickgate.rules.pretrade.bands import Band, summed
 from tickgate.rules.pretrade.bounds import Gate
-from tickgate.rules.pretrade.check import OrderCheck, Ticket
+from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.premium import Grid
 from tickgate.rules.rulebook.terms import Term
 from tickgate.rules.state.market import when
@@ -17,45 +18,43 @@ from tickgate.rules.state.market import when
 class PremiumLimit(OrderCheck[Gate]):
     name = Check.PREMIUM_LIMIT
     scope = Gate
+    judges_price = True
 
     def applies(self, bounds: Gate) -> bool:
-        return bounds.contract.terms.premium_limit is not None
+        return bounds.has_value and bounds.contract.session.terms.premium_limit is not None
 
     def bound(self, bounds: Gate) -> None:
-        band = self._band(bounds)
+        band = summed(bounds, self._band)
         if isinstance(band, Finding):
             bounds.refuse(band)
         elif band is not None:
-            bounds.limit_premium(band.low, band.high)
+            bounds.limit_price(band.low, band.high)
 
     def objections(self, ticket: Ticket) -> Iterable[Finding]:
-        if ticket.is_within_gate:
+        gate, amount = ticket.gate, ticket.premium.amount
+        band = None if gate.admits(ticket.premium.steps) else summed(gate, self._band)
+        if not isinstance(band, Band) or (amount is not None and band.low <= amount <= band.high):
             return ()
-        band = self._band(ticket.gate)
-        if not isinstance(band, Band) or band.holds(ticket.premium):
-            return ()
-        detail = f"premium {ticket.order.premium.strip()} is not within {_describe(band, ticket.gate.contract.grid)}"
-        return [self._finding(ticket.gate, Reason.PREMIUM_LIMIT, detail)]
+        detail = f"premium {ticket.order.premium.strip()} is not within {_describe(band, gate.grid)}"
+        return [self._finding(gate, Reason.PREMIUM_LIMIT, detail)]
 
     def passed(self, ticket: Ticket) -> CheckResult:
-        band, contract = self._band(ticket.gate), ticket.gate.contract
-        detail = f"within {_describe(band, contract.grid)}" if isinstance(band, Band) else "the limit is lifted"
-        return self.passing(detail, contract.terms.premium_limit)
+        gate, band = ticket.gate, summed(ticket.gate, self._band)
+        detail = f"within {_describe(band, gate.grid)}" if isinstance(band, Band) else "the limit is lifted"
+        return self.passing(detail, gate.contract.session.terms.premium_limit)
 
     def _band(self, gate: Gate) -> Band | Finding | None:
-        """The band, or what is missing to know it, or None if the limit has been lifted."""
-        contract, series = gate.contract, gate.name
-        limit = self.market.limits.get(contract.future) or self.market.limits.get(product_of(contract.future))
+        """A series' band, or what is missing to know it, or None if the limit has been lifted."""
+        session, series = gate.contract.session, gate.name
+        limit = self.market.limits.get(session.future) or self.market.limits.get(product_of(session.future))
         if limit is None:
-            return self._finding(
-                gate, Reason.NO_MARKET_DATA, f"no daily limit has been published for {contract.future}"
-            )
+            return self._finding(gate, Reason.NO_MARKET_DATA, f"no daily limit has been published for {session.future}")
         if limit.value == "none":
             return None
-        needed = contract.day_before
+        needed = session.day_before
         settlements = {chicago_date(when(event)): event for event in self.market.settlements(series)}
         if needed in settlements:
-            return Band(contract.grid.amount(settlements[needed].value), contract.grid.amount(limit.value))
+            return Band(gate.grid.amount(settlements[needed].value), gate.grid.amount(limit.value))
         if older := [day for day in settlements if day < needed]:
             detail = f"{series} last settled on {older[-1]}; the limit needs {needed}"
             return self._finding(gate, Reason.STALE_MARKET_DATA, detail)
@@ -63,13 +62,14 @@ class PremiumLimit(OrderCheck[Gate]):
         return self._finding(gate, Reason.NO_MARKET_DATA, detail)
 
     def _finding(self, gate: Gate, reason: Reason, detail: str) -> Finding:
-        term = gate.contract.terms.premium_limit or Term()
+        term = gate.contract.session.terms.premium_limit or Term()
         return Finding(self.name, reason, detail, term.rule, term.basis)
 
 
 @lru_cache(maxsize=4096)
 def _describe(band: Band, grid: Grid) -> str:
+    low = band.low if grid.quotation.is_signed else max(band.low, 0)
     return (
-        f"{grid.spell(max(band.low, 0))} to {grid.spell(band.high)}, "
+        f"{grid.spell(low)} to {grid.spell(band.high)}, "
         f"the settlement of {grid.spell(band.centre)} plus or minus the limit of {grid.spell(band.width)}"
     )

@@ -1,49 +1,59 @@
-"""The operator's collar: a premium must be near the newer of the last settlement and a published reference."""
+"""The operator's collar: a price must be near the instrument's last one, or near the model's value."""
 
 from collections.abc import Iterable
 
-from tickgate.rules.model.decimals import NANO
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bands import Band
 from tickgate.rules.pretrade.bounds import Gate
-from tickgate.rules.pretrade.check import OrderCheck, Ticket
-from tickgate.rules.state.market import when
+from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.collars import collar_band, quoted_amount
+from tickgate.rules.pretrade.tickets import Ticket
+from tickgate.rules.rulebook.premium import Grid
 
 
 class PriceCollar(OrderCheck[Gate]):
     name = Check.PRICE_COLLAR
     scope = Gate
+    judges_price = True
 
     def applies(self, bounds: Gate) -> bool:
         return bounds.collar is not None
 
     def bound(self, bounds: Gate) -> None:
-        if band := self._band(bounds):
-            bounds.limit_premium(band.low, band.high)
+        band = collar_band(self.facts.catalogue, bounds)
+        if isinstance(band, Finding):
+            bounds.refuse(band)
         else:
-            detail = f"{bounds.name} has no settlement or reference to centre the price collar on"
-            bounds.refuse(Finding(self.name, Reason.NO_MARKET_DATA, detail))
+            bounds.limit_price(band.low, band.high)
 
     def objections(self, ticket: Ticket) -> Iterable[Finding]:
-        band = None if ticket.is_within_gate else self._band(ticket.gate)
-        if band is None or band.holds(ticket.premium):
+        gate, catalogue, text = ticket.gate, self.facts.catalogue, ticket.order.premium.strip()
+        if gate.admits(ticket.premium.steps) or isinstance(band := collar_band(catalogue, gate), Finding):
             return ()
+        amount = quoted_amount(catalogue, ticket, self.name)
+        if isinstance(amount, Finding):
+            return [amount]
+        is_passive = ticket.sign * (amount - band.centre) < 0
+        if band.low <= amount <= band.high or (is_passive and gate.collar and gate.collar.is_aggressive_only):
+            return ()
+        price = f"{'premium' if gate.has_value else 'price'} {text}"
         if ticket.premium.amount is None:
-            detail = "a volatility cannot be held to the price collar"
-        else:
-            width, centre = map(ticket.gate.contract.grid.spell, (band.width, band.centre))
-            detail = f"premium {ticket.order.premium.strip()} is more than {width} from the reference of {centre}"
-        return [Finding(self.name, Reason.PRICE_COLLAR, detail)]
+            price = f"volatility {text} (about {_about(gate.grid, int(amount))})"
+        width, centre = _words(gate, band)
+        return [Finding(self.name, Reason.PRICE_COLLAR, f"{price} is more than {width} from {centre}")]
 
     def passed(self, ticket: Ticket) -> CheckResult:
-        return self.passing("within the collar")
+        band = collar_band(self.facts.catalogue, ticket.gate)
+        if isinstance(band, Finding):
+            return self.passing(band.detail)
+        return self.passing("within the collar, which is {} either side of {}".format(*_words(ticket.gate, band)))
 
-    def _band(self, gate: Gate) -> Band | None:
-        latest, settlements = self.market.references.get(gate.name), self.market.settlements(gate.name)
-        if settlements and (latest is None or when(settlements[-1]) > when(latest)):
-            latest = settlements[-1]
-        if latest is None or gate.collar is None:
-            return None
-        grid = gate.contract.grid
-        centre = grid.amount(latest.value)
-        return Band(centre, max(gate.collar.ticks * grid.tick, centre * gate.collar.percent // (100 * NANO)))
+
+def _words(gate: Gate, band: Band) -> tuple[str, str]:
+    if gate.collar and gate.collar.is_modelled and gate.has_value:
+        return _about(gate.grid, band.width), f"the estimate of about {_about(gate.grid, band.centre)}"
+    return gate.grid.spell(band.width), f"the reference of {gate.grid.spell(band.centre)}"
+
+
+def _about(grid: Grid, amount: int) -> str:
+    return grid.spell((amount + grid.tick // 2) // grid.tick * grid.tick)

@@ -1,0 +1,42 @@
+"""The short cut's view of a limit: whether an order could come near it, on either side and at any delta."""
+
+from __future__ import annotations
+
+from tickgate.rules.pretrade.exposure.holders import Sides
+
+
+class Gauge:
+    """`parts` are the totals that a limit adds up, each with its weight, and `weight` is that of the order's own.
+
+    No order that keeps them within `ceiling`, and each of its months within `month_ceiling`, can reach a level.
+    """
+
+    __slots__ = ("ceiling", "month_ceiling", "parts", "weight")
+
+    def __init__(
+        self, parts: list[tuple[Sides, int]], weight: int, ceiling: int | None, month_ceiling: int | None
+    ) -> None:
+        self.parts = parts
+        self.weight = weight
+        self.ceiling = ceiling
+        self.month_ceiling = month_ceiling
+
+    def admits(self, size: int, months: list[str]) -> bool:
+        if self.weight != 1:
+            size *= self.weight
+        if self.ceiling is not None and self._used("") + size > self.ceiling:
+            return False
+        if self.month_ceiling is not None:
+            for month in months:
+                if self._used(month) + size > self.month_ceiling:
+                    return False
+        return True
+
+    def _used(self, month: str) -> int:
+        used = 0
+        for total, weight in self.parts:
+            sides = total.months.get(month) if month else total
+            if sides is not None:
+                side = max(sides.long, sides.short)
+                used += side if weight == 1 else side * weight
+        return used

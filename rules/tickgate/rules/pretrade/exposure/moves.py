@@ -1,0 +1,48 @@
+"""What one more order would do to each side of a holder's position."""
+
+from typing import NamedTuple
+
+from tickgate.rules.model.decimals import NANO
+from tickgate.rules.pretrade.exposure.holders import Holder
+from tickgate.rules.pretrade.exposure.lines import Delta, Instrument, Line
+
+
+class Move(NamedTuple):
+    """In one month or in all: what an order adds to each side while it works, and how each moves if it fills."""
+
+    month: str
+    long: int
+    short: int
+    long_if_filled: int
+    short_if_filled: int
+
+
+def moves(instrument: Instrument, holder: Holder, change: int) -> list[Move]:
+    """`change` is the quantity, with a minus sign to sell."""
+    deltas = instrument.weight.deltas
+    if instrument.legs and not instrument.weight.is_exact and not holder.working:
+        return [_by_legs(delta.month, instrument, holder, change) for delta in deltas]
+    return [_as_one(delta, instrument.lines.get(holder), change) for delta in deltas]
+
+
+def _as_one(delta: Delta, line: Line | None, change: int) -> Move:
+    position, buys, sells = (line.position, line.buys, line.sells) if line else (0, 0, 0)
+    long, short = delta.reach(position, buys, sells)
+    more_long, more_short = delta.reach(position, buys + max(change, 0), sells - min(change, 0))
+    return Move(delta.month, more_long - long, more_short - short, *_filled(delta, position, change))
+
+
+def _by_legs(month: str, spread: Instrument, holder: Holder, change: int) -> Move:
+    """A leg that closes an unknown delta adds to neither side. That is certain only while nothing else is working."""
+    long = short = 0
+    for ratio, leg in spread.legs:
+        position = line.position * NANO if (line := leg.lines.get(holder)) else 0
+        for delta in leg.weight.deltas:
+            if delta.month == month:
+                leg_long, leg_short = _filled(delta, position, ratio * change)
+                long, short = long + leg_long // NANO, short + leg_short // NANO
+    return Move(month, max(long, 0), max(short, 0), long, short)
+
+
+def _filled(delta: Delta, position: int, change: int) -> tuple[int, int]:
+    return delta.long(position + change) - delta.long(position), delta.short(position + change) - delta.short(position)

@@ -1,0 +1,1 @@
+"""What an option is worth by the model. Only an operator's controls rest on it."""

@@ -1,0 +1,65 @@
+"""An option's value and delta, from the volatility that its last settlement implies (reading)."""
+
+from datetime import datetime
+from functools import lru_cache
+from math import sqrt
+
+from msgspec import Struct
+
+from tickgate.rules.model.commands import Event, EventKind
+from tickgate.rules.model.decimals import NANO
+from tickgate.rules.model.instruments import contract_of, is_call, product_of, strike_of
+from tickgate.rules.model.times import chicago_date
+from tickgate.rules.pretrade.valuation import black
+from tickgate.rules.rulebook.contracts import contract_terms
+from tickgate.rules.state.catalogue import Catalogue
+from tickgate.rules.state.market import when
+
+_YEAR = 365 * 86_400
+_implied = lru_cache(maxsize=65_536)(black.implied_deviation)
+
+
+class Model(Struct, frozen=True, gc=False):
+    """One series. `future` and `deviation` are as they were at the settlement, at `settled`."""
+
+    is_call: bool
+    strike: float
+    last_trade: datetime
+    settled: datetime
+    future: float
+    deviation: float
+
+    def value(self, future: Event) -> int:
+        """At a later price of the future, in billionths. Time passes by the minute, so that bounds can be kept."""
+        left = (self.last_trade - minute_of(future)).total_seconds()
+        then = (self.last_trade - self.settled).total_seconds()
+        decay = sqrt(min(left / then, 1)) if left > 0 and then > 0 else 0
+        return round(black.value(self.is_call, float(future.value), self.strike, self.deviation * decay) * NANO)
+
+    def delta(self) -> int:
+        """At the settlement, in billionths."""
+        return round(black.delta(self.is_call, self.future, self.strike, self.deviation) * NANO)
+
+
+def minute_of(price: Event) -> datetime:
+    return when(price).replace(second=0, microsecond=0)
+
+
+def model_of(catalogue: Catalogue, series: str) -> Model | None:
+    """From the last day on which both the series and its future settled, if there is one."""
+    terms = contract_terms(catalogue.rulebook, contract_of(series))
+    futures = catalogue.market.daily(EventKind.SETTLE, catalogue.underlying(terms))
+    for settlement in reversed(catalogue.market.settlements(series)):
+        day = chicago_date(when(settlement))
+        if day in futures:
+            grid, future = catalogue.grid(product_of(series), day), float(futures[day].value)
+            call, strike = is_call(series), strike_of(series) / NANO
+            deviation = _implied(call, future, strike, grid.amount(settlement.value) / grid.multiplier / NANO)
+            return Model(call, strike, terms.last_trade, when(futures[day]), future, deviation)
+    return None
+
+
+def value_at_volatility(series: str, last_trade: datetime, future: Event, percent: float, at: datetime) -> int:
+    """The premium of a volatility quote, in billionths."""
+    deviation = percent / 100 * sqrt(max((last_trade - at).total_seconds(), 0) / _YEAR)
+    return round(black.value(is_call(series), float(future.value), strike_of(series) / NANO, deviation) * NANO)

@@ -1,0 +1,117 @@
+"""What one working order holds against its account's limits."""
+
+from __future__ import annotations
+
+from tickgate.rules.model.decimals import NANO
+from tickgate.rules.pretrade.exposure.lines import Line
+
+
+class Replacement:
+    """A replace that was accepted, and that the exchange has not answered."""
+
+    __slots__ = ("ends", "id", "is_day_order", "quantity")
+
+    def __init__(self, order_id: str, quantity: int, ends: int, is_day_order: bool) -> None:
+        self.id = order_id
+        self.quantity = quantity
+        self.ends = ends
+        self.is_day_order = is_day_order
+
+
+class Progress:
+    """What few orders need, and so the rest do not carry. `owed` holds each leg of a spread that has yet to fill."""
+
+    __slots__ = ("fill_ids", "filled", "leg_fills", "owed", "replacements")
+
+    def __init__(self) -> None:
+        self.filled = 0
+        self.fill_ids: set[tuple[str, str]] = set()
+        self.replacements: list[Replacement] = []
+        self.leg_fills: dict[str, int] = {}
+        self.owed: dict[str, Reservation] = {}
+
+
+class Reservation:
+    """`held` of its `quantity` is counted on its line. It lapses at `ends`, in microseconds."""
+
+    __slots__ = ("ends", "held", "id", "is_buy", "is_day_order", "line", "progress", "quantity")
+
+    def __init__(self, order_id: str, line: Line, is_buy: bool, quantity: int, ends: int, is_day_order: bool) -> None:
+        self.id = order_id
+        self.line = line
+        self.is_buy = is_buy
+        self.quantity = quantity
+        self.ends = ends
+        self.is_day_order = is_day_order
+        self.progress: Progress | None = None
+        self.held = 0
+        line.users += 1
+        self.hold(quantity)
+
+    def hold(self, quantity: int) -> None:
+        change, self.held = quantity - self.held, quantity
+        if self.is_buy:
+            self.line.work(change, 0)
+        else:
+            self.line.work(0, change)
+
+    def release(self) -> None:
+        """For good."""
+        for leg in self.legs():
+            leg.release()
+        self.hold(0)
+        self.line.users -= 1
+        self.line.drop_if_empty()
+
+    def legs(self) -> list[Reservation]:
+        return [] if self.progress is None else list(self.progress.owed.values())
+
+    def started(self) -> Progress:
+        if self.progress is None:
+            self.progress = Progress()
+        return self.progress
+
+    def needed(self, replacements: list[int], restates_open: bool) -> int:
+        """What could still fill while these replaces await their answers."""
+        filled = 0 if self.progress is None else self.progress.filled
+        if restates_open:
+            return max(self.quantity - filled, 0) + sum(replacements)
+        return max(max([self.quantity, *replacements]) - filled, 0)
+
+    def unanswered(self) -> list[int]:
+        return [] if self.progress is None else [each.quantity for each in self.progress.replacements]
+
+    def last_end(self) -> int:
+        return (
+            self.ends
+            if self.progress is None
+            else max([self.ends, *[each.ends for each in self.progress.replacements]])
+        )
+
+    def is_finished(self) -> bool:
+        return self.held == 0 and not self.unanswered() and not any(leg.held for leg in self.legs())
+
+    def count_fill(self, fill_id: str, instrument: str, is_buy: bool, quantity: int) -> None:
+        """Once for each id, and only if the fill can be this order's."""
+        legs = self.line.instrument.legs or [(NANO, self.line.instrument)]
+        if not any(leg.name == instrument and is_buy == (self.is_buy == (ratio > 0)) for ratio, leg in legs):
+            return
+        progress = self.started()
+        if (fill_id, instrument) not in progress.fill_ids:
+            progress.fill_ids.add((fill_id, instrument))
+            if self.line.instrument.legs:
+                progress.leg_fills[instrument] = progress.leg_fills.get(instrument, 0) + quantity
+                self._follow_legs(progress)
+            else:
+                progress.filled += quantity
+
+    def _follow_legs(self, progress: Progress) -> None:
+        """Once one leg of a spread is reported, the others are certain, so each is held outright until it comes."""
+        legs, fills = self.line.instrument.legs, progress.leg_fills
+        progress.filled = max([-(-fills.get(leg.name, 0) * NANO // abs(ratio)) for ratio, leg in legs])
+        lots = min(progress.filled, self.quantity + sum(self.unanswered()))
+        for ratio, leg in legs:
+            if leg.name not in progress.owed:
+                line, is_buy = leg.line(self.line.holder), self.is_buy == (ratio > 0)
+                progress.owed[leg.name] = Reservation(self.id, line, is_buy, 0, self.ends, self.is_day_order)
+            progress.owed[leg.name].hold(max(lots * abs(ratio) // NANO - fills.get(leg.name, 0), 0))

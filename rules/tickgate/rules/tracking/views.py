@@ -1,0 +1,50 @@
+"""What can be read off a book: its working orders, and those that a halt or a kill switch bears on."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from tickgate.rules.model.orders import OrderFields, Side
+from tickgate.rules.model.verdicts import Finding, Reason
+from tickgate.rules.model.working import OpenOrder
+from tickgate.rules.pretrade.bounds import Batch
+from tickgate.rules.pretrade.checker import Checker
+from tickgate.rules.pretrade.tickets import Ticket
+from tickgate.rules.tracking.blotter import Blotter
+from tickgate.rules.tracking.blotters import distinct
+from tickgate.rules.tracking.reservations import Reservation
+
+_STOPS = (Reason.KILL_SWITCH, Reason.HALTED, Reason.UNDERLYING_AT_LIMIT)
+
+
+def open_orders(blotter: Blotter) -> Iterator[OpenOrder]:
+    for working in distinct(blotter):
+        yield OpenOrder(
+            book=blotter.name,
+            id=working.id,
+            account=working.line.holder.name,
+            series=working.line.instrument.name,
+            side=Side.BUY if working.is_buy else Side.SELL,
+            quantity=working.quantity,
+            filled=working.progress.filled if working.progress else 0,
+            reserved=working.held,
+            is_day_order=working.is_day_order,
+        )
+
+
+def stopped(checker: Checker, orders: list[Reservation], batch: Batch) -> dict[Finding, list[str]]:
+    """The ids of those that a halt or a kill switch would now reject, by the finding. A caller may pass a slice."""
+
+    @cache
+    def stop(instrument: str, account: str) -> Finding | None:
+        ticket = checker.read(OrderFields(instrument, "buy", 1, "", account, "", "market"), batch)
+        if not isinstance(ticket, Ticket):
+            return None
+        refusals = batch.refusals + ticket.gate.refusals + ticket.allowance.refusals
+        stops = [each for each in refusals if each.reason in _STOPS and each.check not in checker.shadow]
+        return checker.checklist.first(stops) if stops else None
+
+    found: dict[Finding, list[str]] = {}
+    for working in orders:
+        if finding := stop(working.line.instrument.name, working.line.holder.name):
+            found.setdefault(finding, []).append(working.id)
+    return found
