@@ -27,7 +27,9 @@ def is_healthy(address):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         proxy = {"https_proxy": f"http://127.0.0.1:{deaf.getsockname()[1]}"}
-        check = subprocess.run([sys.executable, DEPLOY / "healthcheck.py", address], capture_output=True, timeout=60, env=proxy)
+        check = subprocess.run(
+            [sys.executable, DEPLOY / "healthcheck.py", address], capture_output=True, timeout=60, env=proxy
+        )
     assert b"Traceback" not in check.stderr
     return check.returncode == 0
 

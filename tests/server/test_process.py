@@ -3,6 +3,8 @@
 import asyncio
 import signal
 import socket
+import subprocess
+import sys
 
 import grpc
 import pytest
@@ -41,6 +43,29 @@ async def test_sighup_reloads_and_a_bad_file_keeps_the_last_good_rulebook(spawn,
             await until(is_in_force)
             assert not await has_failed()
     assert any("overlay.toml" in line and '"error"' in line for line in server.log)
+
+
+def test_sighup_during_the_start_is_a_reload(tmp_path):
+    """The signal comes as the command is about to import the server, which is most of a start."""
+    hang_up = "sys.addaudithook(lambda what, on: what == 'import' and on[0] == 'grpc' and os.kill(os.getpid(), 1))"
+    program = f"import os, sys; {hang_up}; from tickgate.cli.main import main; main()"
+    flags = "--listen=127.0.0.1:0", "--metrics=off", f"--data={tmp_path}"
+    with subprocess.Popen(
+        [sys.executable, "-c", program, "serve", *flags], stderr=subprocess.PIPE, text=True
+    ) as server:
+        assert any("reloaded the rulebook" in line for line in server.stderr)
+        server.terminate()
+    assert server.returncode == 0
+
+
+async def test_a_switch_can_be_reduce_only_and_its_lifting_is_logged_as_such(server, client, caplog):
+    def kill(*flags):
+        return asyncio.to_thread(command, "kill", "--server", server.address, "--account", "A1", *flags)
+
+    assert "for all but reducing orders" in (await kill("--reduce-only")).stdout
+    assert [switch.reduce_only for switch in (await client.status()).kill_switches] == [True]
+    assert [(await kill("--lift", *flags)).exit_code for flags in (["--reduce-only"], [])] == [2, 0]
+    assert caplog.messages == ["a kill switch was set", "a kill switch was lifted"]
 
 
 async def test_sigterm_drops_health_lets_open_streams_finish_and_logs_their_verdicts(spawn, tmp_path):

@@ -5,9 +5,11 @@ from contextlib import closing
 
 import pytest
 
+from tests.server.harness import command, until
 from tests.server.journal.rig import CALL, FRIDAY, contents, refusal
 from tests.support import HALT, YESTERDAY, tickgate
-from tickgate.rules import Fill
+from tickgate.clients import Client
+from tickgate.rules import Event, Fill
 
 
 @pytest.fixture
@@ -34,26 +36,50 @@ def altering(table, old, new):
     return f"UPDATE {table} SET body = CAST(replace(body, '{old}', '{new}') AS BLOB)"
 
 
+NO_SNAPSHOT = "UPDATE head SET parts = 0; DELETE FROM checkpoints;"
+OLD_ROWS = [
+    (altering("entries", "halted", "open"), "is damaged: row 4 of its entries fails its checksum"),
+    (altering("outcomes", "A1", "A2"), "is damaged: row 1 of its outcomes fails its checksum"),
+    ("DELETE FROM entries WHERE number = 2", "is damaged: row 2 of its entries is missing"),
+    ("DELETE FROM entries WHERE number = 4", "is damaged: row 4 of its entries is missing"),
+    ("DELETE FROM outcomes WHERE number = 2", "is damaged: row 2 of its outcomes is missing"),
+    ("UPDATE entries SET number = 5 WHERE number = 4", "is damaged: row 4 of its entries is missing"),
+]
+
+
 @pytest.mark.parametrize(
     ("script", "message"),
     [
-        (altering("entries", "halted", "open"), "is damaged: row 4 of its entries fails its checksum"),
-        (altering("outcomes", "A1", "A2"), "is damaged: row 1 of its outcomes fails its checksum"),
-        ("DELETE FROM entries WHERE number = 2", "is damaged: row 2 of its entries is missing"),
-        ("DELETE FROM entries WHERE number = 4", "is damaged: row 4 of its entries is missing"),
-        ("DELETE FROM outcomes WHERE number = 2", "is damaged: row 2 of its outcomes is missing"),
-        ("UPDATE entries SET number = 5 WHERE number = 4", "is damaged: row 4 of its entries is missing"),
+        *((NO_SNAPSHOT + script, message) for script, message in OLD_ROWS),
+        ("DELETE FROM entries WHERE number = 4", "is damaged: it does not end where its head says"),
         ("INSERT INTO outcomes VALUES (3, x'00', 0, 5)", "is damaged: it does not end where its head says"),
-        ("UPDATE head SET sequence = 3", "is damaged: it does not end where its head says"),
+        ("UPDATE head SET last_outcome = 1", "is damaged: it does not end where its head says"),
+        ("UPDATE head SET sequence = 3", "ends at entry 3, and it once reached entry 4"),
         ("DELETE FROM head", "is damaged"),
         ("DROP TABLE outcomes", "is damaged: no such table"),
-        ("PRAGMA user_version = 2", "has format 2, and this release reads format 1: upgrade tickgate"),
+        ("PRAGMA user_version = 3", "has format 3, and this release reads format 2: upgrade tickgate"),
         ("PRAGMA application_id = 0", "is damaged, or is not a tickgate journal"),
     ],
 )
 async def test_a_journal_with_changed_rows_is_refused(start, file, script, message):
     run_sql(file, script)
     assert f"{file} {message}" in await refusal(start())
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        *OLD_ROWS,
+        ("DELETE FROM fills WHERE id = 'f2'", "is damaged: a fill of entry 3 is missing from its index"),
+        (altering("fills", "buy", "sell"), "is damaged: row 2 of its fills fails its checksum"),
+        (altering("snapshots", "halted", "open"), "is damaged: row 1 of its snapshots fails its checksum"),
+    ],
+)
+def test_verify_finds_what_a_start_does_not_read(file, script, message):
+    assert command("verify", "--data", file.parent).stdout.startswith("4 entries and 2 outcomes")
+    run_sql(file, script)
+    done = command("verify", "--data", file.parent)
+    assert done.exit_code == 2 and f"{file} {message}" in done.stderr
 
 
 @pytest.mark.parametrize("kept", [0, 50, 4096, -4096])
@@ -79,11 +105,43 @@ def serve(data):
 
 
 async def test_the_command_gives_the_cause_in_one_line(file):
-    run_sql(file, "DELETE FROM entries WHERE number = 2")
+    run_sql(file, NO_SNAPSHOT + "DELETE FROM entries WHERE number = 2")
     done = serve(file.parent)
     assert (done.returncode, done.stderr) == (2, f"Error: {file} is damaged: row 2 of its entries is missing\n")
 
 
-async def test_a_second_server_on_the_directory_is_refused(server, tmp_path):
+async def test_a_second_server_on_the_directory_is_refused_even_without_its_lock_file(server, tmp_path):
+    (tmp_path / "data" / "lock").unlink()
     done = serve(data := tmp_path / "data")
     assert (done.returncode, done.stderr) == (2, f"Error: another tickgate server is using the data directory {data}\n")
+
+
+def flip_a_bit_of_the_log(data):
+    log = bytearray((data / "journal.sqlite3-wal").read_bytes())
+    log[len(log) // 3] ^= 1
+    (data / "journal.sqlite3-wal").write_bytes(log)
+
+
+def delete(pattern):
+    return lambda data: [path.unlink() for path in data.glob(pattern)]
+
+
+@pytest.mark.parametrize(
+    "harm", [flip_a_bit_of_the_log, delete("*-wal"), delete("journal*")], ids=["bit", "log", "all"]
+)
+async def test_a_journal_that_has_silently_lost_its_end_starts_only_if_that_is_meant(spawn, start, tmp_path, harm):
+    data, mark = tmp_path / "data", tmp_path / "data" / "high-water"
+    with spawn() as server:
+        async with Client(server.address) as client:
+            for event in (*[Event("heartbeat")] * 29, HALT):
+                assert await client.submit(event)
+        await until(lambda: mark.exists() and mark.read_text() == "30\n")
+        server.process.kill()
+    harm(data)
+    evidence = {path: path.read_bytes() for path in data.glob("journal*") if not path.name.endswith("shm")}
+    for settings in ({}, {"accept_loss": 29}):
+        assert "give --accept-loss 30 to go on" in await refusal(start(**settings))
+    assert {path: path.read_bytes() for path in evidence} == evidence
+    for settings in ({"accept_loss": 30}, {}):
+        async with start(**settings) as server:
+            assert server.ledger.sequence < 30

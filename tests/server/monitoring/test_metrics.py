@@ -11,8 +11,9 @@ from tests.deploy.tools import run
 from tests.server.monitoring.scraping import scrape
 from tests.support import DOW, GOOD, HALT, NOW, OFF_TICK, RESUME, ROOT, YESTERDAY, at
 from tickgate.clients import Client, ClientError
-from tickgate.rules import Event, InputError, KillSwitch, Order, Position, Scope, Verdict
+from tickgate.rules import Event, Fill, InputError, KillSwitch, Order, Position, Scope, Verdict
 from tickgate.server.monitoring.metrics import Metrics
+from tickgate.server.runtime.config import Config
 from tickgate.server.runtime.counters import Counters
 
 WEEKLY = "OZB 2027-01-13 C 115"
@@ -96,9 +97,9 @@ async def test_orders_are_counted_by_product_and_reason(watched):
     assert metric("journal_size_bytes") > 0
 
 
-async def test_a_verdict_that_is_taken_back_does_not_make_a_counter_fall(server):
+async def test_a_verdict_that_is_taken_back_does_not_make_a_counter_fall(tmp_path, server):
     counters, labels = Counters(), {"product": "OZB", "reason": "ACCEPTED"}
-    registry = Metrics(server.condition, counters).registry
+    registry = Metrics(server.condition, counters, Config(data=tmp_path), None).registry
     tally, seen = counters.tally_for(Verdict(True, product="OZB")), []
     for count in (5, 3, 6):
         tally.count = count
@@ -232,3 +233,17 @@ async def test_a_decision_log_that_cannot_be_written(watched):
         await client.check_many([GOOD._replace(id=f"{number:060}") for number in range(3000)])
         metric = await scrape_until(server, lambda metric: metric("decision_log_failures_total"))
     assert (metric("decision_log_healthy"), metric("ready"), metric("journal_healthy")) == (0, 0, 1)
+
+
+async def test_late_data_an_unbalanced_book_and_the_disk_are_measured(watched):
+    async with watched() as (server, client):
+        assert await client.submit(Position("L", WEEKLY, 2))
+        assert (await scrape(server))("unbalanced_series") == 1
+        await server.ledger.advance(at("2027-01-13T18:00"))
+        assert await client.submit(Event("settle", "ZB 2027-03", "120"))
+        await server.ledger.advance(at("2027-01-13T20:00"))
+        await client.submit(Fill("f1", "L", WEEKLY, "sell", 1, "1", at("2027-01-13T10:00")))
+        metric = await scrape(server)
+    assert (metric("breaks"), metric("unbalanced_series")) == (1, 0)
+    assert metric("commands_total", kind="fill", status="late") == metric("commands_total", kind="position") == 1
+    assert 0 < metric("disk_free_bytes") < metric("disk_size_bytes")

@@ -97,12 +97,9 @@ async def test_a_replica_that_is_cut_off_fails_closed_and_comes_back(pair, relay
             await client.submit(HALT)
         relay.mend()
         await eventually(lambda: serving(a.address))
-        assert a.ledger.sequence == 2
-        assert "could not be journalled" in (await client.check(GOOD)).detail  # that heartbeat was not the halt
-
-        await b.ledger.advance(at("2027-01-12T10:02"))
-        await b.ledger.submit([HALT], "")
-        assert await reason(client) is Reason.HALTED
+        assert await reason(client) is Reason.HALTED  # which nobody has sent again
+        await level(a, b)
+        assert b.ledger.sequence == 3
         assert await client.submit(RESUME)
         assert await reason(client) is None
 

@@ -249,9 +249,9 @@ async def test_a_replica_whose_clock_jumps_writes_nothing_until_it_is_right(live
     clock = Skewed()
     async with live(**on_nats, data=tmp_path / "a") as a, live(clock, **on_nats, data=tmp_path / "b") as b:
         clock.ahead = timedelta(hours=1)
-        with pytest.raises(JournalError, match=r"its clock is 3,\d\d\d s ahead of that of NATS"):
+        with pytest.raises(JournalError, match="the clock has stepped 3,600 s ahead"):
             await b.ledger.submit([HEARTBEAT], "")
-        await eventually(b.ledger.journal.staleness)
+        await eventually(lambda: "ahead of that of NATS" in b.ledger.journal.staleness())
         assert (await a.ledger.submit([HEARTBEAT], ""))[1].sequence == 1
         clock.ahead = timedelta(0)
         await eventually(lambda: serving(b.address))

@@ -8,7 +8,7 @@ import pytest
 from tests.server.journal.rig import administering, eventually, manage, reason, refusal, store
 from tests.support import HALT, RESUME, YESTERDAY
 from tickgate.clients import Client
-from tickgate.rules import Reason
+from tickgate.rules import Event, Reason
 from tickgate.server.journal.entries import JournalError
 from tickgate.server.journal.nats.messages import Kind
 
@@ -42,14 +42,39 @@ def restore(config, cluster, stream):
     return restore
 
 
-async def test_the_stream_cannot_be_purged(config, cluster, stream):
-    assert "not permitted" in (await manage(cluster, "PURGE", stream))["error"]["description"]
+async def test_no_message_can_be_deleted(config, cluster, stream):
     assert "not permitted" in (await manage(cluster, "MSG.DELETE", stream, seq=2))["error"]["description"]
 
 
 async def test_a_stream_that_would_drop_entries_is_refused(config, replica, cluster, stream):
     await manage(cluster, "UPDATE", stream, **config | {"max_msgs": 1_000_000})
     assert "has max_msgs set, which would drop entries" in await refusal(replica("a"))
+
+
+async def test_a_limit_that_is_set_under_a_running_replica_stops_it_until_it_is_unset(config, replica, cluster, stream):
+    async with replica("a") as a:
+        await manage(cluster, "UPDATE", stream, **config | {"max_age": 3600 * 10**9})
+        await eventually(lambda: "has max_age set" in a.ledger.fault())
+        await manage(cluster, "UPDATE", stream, **config)
+        await eventually(lambda: not a.ledger.fault())
+
+
+async def test_entries_that_a_limit_has_dropped_are_missed_though_it_is_gone_again(config, replica, cluster, stream):
+    async with replica("a") as a:
+        second = a.ledger.journal._follower.mark.position
+        await manage(cluster, "PURGE", stream, seq=second)
+        await eventually(lambda: "is damaged: entry 1 is missing" in a.ledger.fault())
+
+
+async def test_a_conflict_that_does_not_clear_stops_every_replica(config, replica, cluster, stream, monkeypatch):
+    monkeypatch.setattr("tickgate.server.journal.nats.follower._INSPECT_EVERY", 3600)
+    subject = next(each for each in config["subjects"] if each.endswith(Kind.ENTRIES))
+    async with replica("a") as a, replica("b") as b:
+        await manage(cluster, "PURGE", stream, filter=subject)
+        with pytest.raises(JournalError, match="refuses entry 3, and holds no other in its place"):
+            await a.ledger.submit([Event("state", "YM", "halted")], "")
+        assert a.ledger.fault()
+        await eventually(lambda: "has lost entry 2" in b.ledger.journal.staleness())
 
 
 async def test_a_stream_with_a_gap_is_refused(restore, replica):
@@ -80,9 +105,9 @@ async def test_a_deleted_stream_is_not_begun_again_nor_its_successor_joined(conf
 
 
 async def test_a_stream_of_a_newer_format_is_refused(config, replica, cluster, stream):
-    config["metadata"]["tickgate.format"] = "2"
+    config["metadata"]["tickgate.format"] = "3"
     await manage(cluster, "UPDATE", stream, **config)
-    assert "has format 2, and this release reads format 1: upgrade tickgate" in await refusal(replica("a"))
+    assert "has format 3, and this release reads format 2: upgrade tickgate" in await refusal(replica("a"))
 
 
 async def test_someone_elses_stream_is_refused(config, replica, cluster):
