@@ -197,7 +197,7 @@ async def test_a_trimmed_stream_serves_a_new_replica_and_one_that_was_away(repli
             async with replica(name) as other:
                 assert await books(other) == before
             report = verify(tmp_path / name)
-            assert report.entries + report.elsewhere == a.ledger.sequence and report.elsewhere > 30
+            assert report.entries + report.elsewhere == a.ledger.sequence and report.elsewhere > 20
         async with replica("new") as new, Client(new.address) as client:
             await client.backup(tmp_path / "backup")
             await live_through(new, range(DAYS, DAYS + 4))

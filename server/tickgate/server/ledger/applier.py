@@ -46,7 +46,7 @@ class Applier:
         self._missed = MissedNews()
         core.state.fills.recall = journal.recall
         journal.announce(core.rulebook.version)
-        journal.listen(lambda stop: self.stops.keep(stop, self.core.state))
+        journal.listen(lambda stop: self.stops.hear(stop, self.core.state))
 
     def fault(self, at: datetime | None = None) -> str:
         """Why this state cannot be trusted with orders, if it cannot. `at` is the time to judge them by."""
@@ -91,6 +91,10 @@ class Applier:
     def still(self) -> asyncio.Lock:
         """`async with ledger.still():` keeps the state from changing."""
         return self._lock
+
+    def _swap(self, core: Core) -> None:
+        core.take_over(self.core)
+        self.core = core
 
     async def _to_the_end(self, work: Coroutine[Any, Any, T]) -> T:
         """A caller that hangs up must not leave a change journalled but not applied."""
@@ -146,7 +150,7 @@ class Applier:
 
     async def _apply(self, entry: Entry) -> list[Record]:
         if entry.rewinds:
-            self.core = self.core.under(self.core.rulebook, rewound(self.core.state, entry.time))
+            self._swap(self.core.under(self.core.rulebook, rewound(self.core.state, entry.time)))
             self._missed.keep_before(entry.time)
         superseded = self.core.apply(Change(entry.time, entry.records))
         self.journal.applied(entry.sequence)  # already, as a replica too takes orders through a large expiry

@@ -96,7 +96,7 @@ class Ledger(Applier):
         """All orders before this see the old rulebook, and all after it the new."""
         async with self._lock:
             book = self.core.rulebook.settings.book
-            self.core = await asyncio.to_thread(self.core.under, rulebook)
+            self._swap(await asyncio.to_thread(self.core.under, rulebook))
             self.stamp = Stamp(self.sequence, rulebook.version, self.clock.simulated)
             self.journal.announce(rulebook.version)
         if rulebook.settings.book != book:

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from msgspec.structs import replace
 
 from tickgate.rules import Event, EventKind, InputError, KillSwitch, Scope, TradingState
+from tickgate.rules.admission.events import CLOCK_SKEW
 from tickgate.rules.core import Core
 from tickgate.rules.model.commands import Command
 from tickgate.rules.model.times import LONG_AGO, NEVER, instant
@@ -41,6 +42,7 @@ class UnwrittenStops:
 
     def __init__(self) -> None:
         self.waiting: dict[Event | KillSwitch, Stop] = {}  # by what each says, so that retries do not pile up
+        self._written: set[Stop] = set()
         self._switched: dict[tuple[Scope, str], datetime] = {}
 
     def refused(self, commands: Sequence[Command], caller: str, core: Core, at: datetime, *, timely: bool) -> None:
@@ -53,9 +55,14 @@ class UnwrittenStops:
             for record in core.draft([command], day).change.records[:1]:  # none, if it is invalid
                 if isinstance(record, Event | KillSwitch):
                     record = record if timely or isinstance(record, KillSwitch) else replace(record, time=None)
-                    self.keep(Stop(record, caller, at, lasts), core.state)
+                    self._keep(Stop(record, caller, at, lasts), core.state)
 
-    def keep(self, stop: Stop, state: State) -> None:
+    def hear(self, stop: Stop, state: State) -> None:
+        """From another replica, which goes on telling of it until it has read the entry."""
+        if stop not in self._written:
+            self._keep(stop, state)
+
+    def _keep(self, stop: Stop, state: State) -> None:
         if is_stop(stop.command) and not self._is_met(stop, state):
             key = replace(stop.command, time=None, arrived=None) if isinstance(stop.command, Event) else stop.command
             self.waiting[key] = max(self.waiting.get(key, stop), stop, key=_rank)
@@ -67,8 +74,8 @@ class UnwrittenStops:
         return stops, [_as_of(stop, now) for stop in stops]
 
     def written(self, stops: Sequence[Stop]) -> None:
-        done = set(stops)
-        self.waiting = {key: stop for key, stop in self.waiting.items() if stop not in done}
+        self._written = set(stops)
+        self.waiting = {key: stop for key, stop in self.waiting.items() if stop not in self._written}
 
     def applied(self, entry: Entry, state: State) -> None:
         if entry.rewinds:
@@ -116,4 +123,4 @@ def _as_of(stop: Stop, now: datetime) -> Command:
         return command
     if stop.lasts:
         return replace(command, until=_end(stop, now))
-    return replace(command, time=None) if when(command) > now else command
+    return replace(command, time=None) if when(command) > now + CLOCK_SKEW else command

@@ -92,7 +92,8 @@ async def test_a_replica_that_is_cut_off_fails_closed_and_comes_back(pair, relay
         assert [await serving(a.address, name) for name in (*names, "liveness")] == [False] * 5 + [True]
 
         await b.ledger.submit([Event("heartbeat")], "")
-        await a.ledger.advance(at("2027-01-12T10:01"))
+        for server in pair:
+            await server.ledger.advance(at("2027-01-12T10:01"))
         with pytest.raises(Unavailable, match="cannot confirm"):
             await client.submit(HALT)
         relay.mend()
