@@ -4,10 +4,11 @@ All three change the booking under the fill's id. What they do to the position a
 between that booking before and after.
 """
 
-from collections import Counter
+from collections import defaultdict
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from hashlib import blake2b
 
 from msgspec.structs import replace
@@ -17,12 +18,13 @@ from tickgate.rules.admission.pending import APPLIED, PendingBooks
 from tickgate.rules.exercise.doubts import joined
 from tickgate.rules.exercise.prices import multiplier
 from tickgate.rules.model.commands import Amendment, Bust, Fill, FillCorrection, Receipt, Status
-from tickgate.rules.model.decimals import NANO, cash, nanos
+from tickgate.rules.model.decimals import cents, dollars
 from tickgate.rules.model.errors import InputError, field, quoted
 from tickgate.rules.model.instruments import is_series, month_of, product_of
 from tickgate.rules.model.orders import SIGN, Side, require_label, require_quantity, require_side
 from tickgate.rules.model.outcomes import Outcome, OutcomeKind
 from tickgate.rules.model.times import LONG_AGO, chicago_date, spoken
+from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.state.positions import INSTANT
 from tickgate.rules.state.records import BookedSide, Booking, FillSeen, Move
 from tickgate.rules.state.state import horizon
@@ -34,22 +36,23 @@ class Bookkeeper:
     def __init__(self, books: PendingBooks) -> None:
         self._books = books
         self._catalogue = books.catalogue
+        self._oldest = horizon(max(books.at, books.state.time))
         self._bookings: dict[tuple[str, str], Booking] = {}
 
     def fill(self, fill: Fill) -> Receipt:
         books, fill = self._books, self._admit(fill)
         account, instrument, time = fill.account, fill.instrument, fill.time or self._books.at
-        known, oldest = self._known(account, fill.id), horizon(max(books.at, books.state.time))
-        if known and known.instrument not in ("", instrument) and month_of(known.instrument) < oldest:
+        known = self._known(account, fill.id)
+        if known and known.instrument not in ("", instrument) and month_of(known.instrument) < self._oldest:
             known = None  # the id of a fill in a contract that is long gone may be used again
         if repeat := _repeat(known, fill):
             return repeat
         before = known if isinstance(known, Booking) else Booking(account, fill.id)
-        if month_of(instrument) < oldest:
+        if month_of(instrument) < self._oldest:
             raise InputError(f"instrument: {instrument} ended too long ago for a fill to be told from a retry")
         held = books.holding(account, instrument).quantity
         books.require_meant(instrument, held, held + SIGN[fill.side] * fill.quantity)
-        side = BookedSide(fill.side, time, self._trade_date(instrument, time))
+        side = BookedSide(fill.side, time, _trade_date(self._catalogue.rulebook, instrument, time))
         amendments, dropped = self._priced(before.amendments, instrument, time)
         sides = (*before.sides, side)
         after = Booking(account, fill.id, instrument, fill.quantity, fill.price, sides, amendments, before.is_late)
@@ -108,7 +111,7 @@ class Bookkeeper:
                 return text and self._catalogue.future_price(code, text, chicago_date(time))
             if not text:
                 raise InputError("an option's fill needs its premium")
-            return self._catalogue.grid(code, self._trade_date(instrument, time)).canonical(text)
+            return self._catalogue.grid(code, _trade_date(self._catalogue.rulebook, instrument, time)).canonical(text)
 
     def _priced(
         self, early: tuple[Amendment, ...], instrument: str, time: datetime
@@ -124,19 +127,14 @@ class Bookkeeper:
                 dropped = joined(dropped, f"its correction {quoted(each.id)} is dropped: {error}")
         return tuple(kept), dropped
 
-    def _trade_date(self, instrument: str, time: datetime) -> date:
-        """A future keeps its option's hours."""
-        rulebook, code = self._catalogue.rulebook, product_of(instrument)
-        product = code if is_series(instrument) else rulebook.options_on(code)
-        return rulebook.calendar(product).trade_date(time) if product else chicago_date(time)
-
     def _after_trading(self, instrument: str, time: datetime) -> str:
         ended = self._books.dates(instrument).contract.last_trade if is_series(instrument) else time
         return f"it is timed after trading ended, {spoken(ended)}" if time > ended else ""
 
     def _rebook(self, before: Booking, after: Booking, cause: str) -> Receipt:
         changes = _steps(after)
-        changes.subtract(_steps(before))
+        for times, change in _steps(before).items():
+            changes[times] -= change
         account, instrument = after.account, after.instrument
         moves = [Move(account, instrument, change, *times) for times, change in changes.items() if change]
         receipt = APPLIED
@@ -167,8 +165,7 @@ class Bookkeeper:
             return replace(side, premium_usd=None)
         contract = self._books.dates(after.instrument).contract.contract
         grid, size = self._catalogue.grid(contract.product, side.day), multiplier(self._catalogue, contract, side.day)
-        each = Fraction(price[3:]) if price.startswith("CAB") else Fraction(nanos(price) * nanos(size), NANO * NANO)
-        due = cash(each, -SIGN[side.side] * quantity)
+        due = dollars(_cents_each(price, size) * -SIGN[side.side] * quantity)
         self._due(after, side, quantity, due, f"{side.side} at {grid.spell(grid.amount(price))}")
         return replace(side, premium_usd=due)
 
@@ -187,6 +184,20 @@ class Bookkeeper:
             premium_usd=usd,
         )
         self._books.outcomes.append(outcome)
+
+
+@lru_cache(maxsize=4096)
+def _cents_each(price: str, size: Decimal) -> int:
+    """CME's convention (outside) rounds one contract's value to the cent before it multiplies."""
+    return cents(Fraction(price[3:]) if price.startswith("CAB") else Fraction(price) * Fraction(size))
+
+
+@lru_cache(maxsize=256)  # the fills of a batch often share their time
+def _trade_date(rulebook: Rulebook, instrument: str, time: datetime) -> date:
+    """A future keeps its option's hours."""
+    code = product_of(instrument)
+    product = code if is_series(instrument) else rulebook.options_on(code)
+    return rulebook.calendar(product).trade_date(time) if product else chicago_date(time)
 
 
 def _time(amendment: Amendment) -> datetime:
@@ -219,9 +230,9 @@ def _repeat(known: Booking | FillSeen | None, fill: Fill) -> Receipt | None:
     raise InputError(f"id: {quoted(fill.id)} was used for another fill")
 
 
-def _steps(booking: Booking) -> Counter[tuple[datetime, datetime, date]]:
+def _steps(booking: Booking) -> dict[tuple[datetime, datetime, date], int]:
     """What it adds to the position: by the time that takes effect, then the fill's time and trade date."""
-    steps: Counter[tuple[datetime, datetime, date]] = Counter()
+    steps: dict[tuple[datetime, datetime, date], int] = defaultdict(int)
     for side in booking.sides:
         sign, quantity = SIGN[side.side], booking.quantity
         steps[side.time, side.time, side.day] += sign * quantity

@@ -1,6 +1,5 @@
 """The books as a draft's earlier commands would leave them, and all that follows from a change of position."""
 
-from collections import ChainMap
 from collections.abc import Sequence
 from datetime import date, datetime
 
@@ -18,7 +17,18 @@ from tickgate.rules.model.times import chicago_date, spoken
 from tickgate.rules.rulebook.deadlines import Deadlines, deadlines
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.positions import counted, moved, recounted
-from tickgate.rules.state.records import Answer, Break, Holding, Move, NoticeKey, Pin, Processed, Record, Snapshot
+from tickgate.rules.state.records import (
+    Answer,
+    Break,
+    Holding,
+    Move,
+    NoticeKey,
+    Pin,
+    Processed,
+    Record,
+    Snapshot,
+    Statement,
+)
 from tickgate.rules.state.state import State
 
 APPLIED = Receipt(Status.APPLIED)
@@ -34,8 +44,8 @@ class PendingBooks:
         self.records: list[Record] = []
         self.outcomes: list[Outcome] = []
         self.aliases: dict[str, str] = {}
-        self.named: set[str] = set()  # the series that events have listed
-        self.whole_books = ChainMap({}, state.positions.whole_books)
+        self.named: set[str] = set()  # the series that events have listed, or whose strikes have passed
+        self._whole_books: dict[str, Statement] = {}
         self._processed_to = min(at, hold_from)
         self._holdings: dict[tuple[str, str], Holding] = {}
         self._moves: dict[tuple[str, str], list[Move]] = {}
@@ -58,8 +68,15 @@ class PendingBooks:
     def holding(self, account: str, instrument: str) -> Holding:
         """`counted` takes in a statement of the account's whole book."""
         known = self._holdings.get((account, instrument)) or self.state.positions.get(account, instrument)
-        time = counted(known, self.whole_books.get(account))
+        time = counted(known, self.whole_book(account))
         return replace(known, counted=time) if time > known.counted else known
+
+    def whole_book(self, account: str) -> Statement | None:
+        return self._whole_books.get(account) or self.state.positions.whole_books.get(account)
+
+    def state_whole_book(self, statement: Statement) -> None:
+        self._whole_books[statement.account] = statement
+        self.records.append(statement)
 
     def instruments_of(self, account: str) -> set[str]:
         pending = (instrument for holder, instrument in self._holdings if holder == account)
@@ -78,6 +95,8 @@ class PendingBooks:
         is_unproven = is_series(instrument) and not closes and instrument not in self.named
         if is_unproven and (doubt := odd_strike(self.catalogue, instrument)):
             raise InputError(f"instrument: {doubt}")
+        if is_unproven:
+            self.named.add(instrument)
 
     def ended(self, account: str, instrument: str, position: int) -> datetime | None:
         """When expiry put an end to such a position, if it has. A contract that is held still takes changes.
@@ -87,7 +106,7 @@ class PendingBooks:
         if not is_series(instrument):
             return None
         dates, contract, positions = self.dates(instrument), contract_of(instrument), self.state.positions
-        expiry = dates.processing(dates.expiry_day)
+        expiry = dates.expires
         if self._processed_to < expiry:
             return None
         if any(each.is_expiry and account in each.longs for each in self.state.processed.get(instrument, ())):

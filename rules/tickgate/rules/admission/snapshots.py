@@ -47,15 +47,14 @@ class Snapshots:
             raise InputError(f"instruments: {quoted(book.instruments)} is not a tuple of names")
         kept = frozenset(map(books.instrument, book.instruments))
         others = [books.holding(account, name) for name in sorted(books.instruments_of(account) - kept)]
-        last = books.whole_books[account].time if account in books.whole_books else LONG_AGO
+        last = earlier.time if (earlier := books.whole_book(account)) else LONG_AGO
         time = admit_time(book.time, books.at, max([last, *(each.changed for each in others)]))
         if time < last:
             return _SUPERSEDED
         others = [each for each in others if each.counted <= time]
         closing = [each for each in others if self._held(each, time)]  # refuses before anything is drafted
         receipts = [self._count(each, 0, time) for each in closing]
-        books.whole_books[account] = Statement(account, tuple(sorted(kept)), time)
-        books.records.append(books.whole_books[account])
+        books.state_whole_book(Statement(account, tuple(sorted(kept)), time))
         closed = sum(each.status is Status.APPLIED for each in receipts)
         detail = f"it closes {closed:,} {'position' if closed == 1 else 'positions'}"
         return Receipt(Status.APPLIED, detail, warning=joined(*(each.warning for each in receipts)))

@@ -23,6 +23,7 @@ class Deadlines:
         self.is_member = rulebook.settings.book == "member"
         # A member's shorts stay open one more business day, for the Clearing House's assignments to reach them.
         self.closing_day = self.calendar.business_day_after(self.expiry_day) if self.is_member else self.expiry_day
+        self.expires = self.processing(self.expiry_day)
 
     def terms_on(self, day: date) -> Terms:
         return self._rulebook.terms(self.contract.contract.product, day)

@@ -42,6 +42,8 @@ class Catalogue:
     def name(self, text: str, new_aliases: Mapping[str, str] | None = None) -> str | Contract | Series:
         """What a name, an alias or a Globex symbol stands for, whether or not it exists. A listing wins."""
         text = (new_aliases or {}).get(text) or self.market.resolve(text)
+        if "-" in text:  # one of our own names: no outright's symbol has a hyphen
+            return parse_instrument(text)
         is_code = text.strip().upper() in (*self.rulebook.products, *self.rulebook.futures)
         return (None if is_code else read_symbol(self.rulebook, text, self.today)) or parse_instrument(text)
 

@@ -8,6 +8,7 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from functools import lru_cache
 from sys import intern
 
 from msgspec.structs import replace
@@ -26,8 +27,13 @@ LONGEST_TRAIL = 100_000
 INSTANT = timedelta(microseconds=1)
 
 
+@lru_cache(maxsize=16)  # the outcomes of a step share their time
+def _stamp(time: datetime) -> int:
+    return (time - LONG_AGO) // INSTANT
+
+
 def _place_after(trail: "array[int]", time: datetime) -> int:
-    return 2 * bisect_right(range(0, len(trail), 2), (time - LONG_AGO) // INSTANT, key=trail.__getitem__)
+    return 2 * bisect_right(range(0, len(trail), 2), _stamp(time), key=trail.__getitem__)
 
 
 def counted(known: Holding, statement: Statement | None) -> datetime:
@@ -104,7 +110,7 @@ class Positions:
                 # After a clock that ran ahead, the holding's times have been brought back, and these must follow.
                 changed = self.get(record.account, record.instrument).changed
                 for place in range(_place_after(trail, changed), len(trail), 2):
-                    trail[place] = (changed - LONG_AGO) // INSTANT
+                    trail[place] = _stamp(changed)
             case Snapshot():
                 self._shorten((record.account, record.instrument), record.time)
                 self._set(recounted(self.get(record.account, record.instrument), record))
@@ -120,7 +126,8 @@ class Positions:
     def deliver(self, account: str, instrument: str, change: int, time: datetime) -> None:
         """An outcome comes after the snapshot that it was decided on, even if that is dated a little ahead."""
         known = self.get(account, instrument)
-        self._move(known, change, max(time, counted(known, self.whole_books.get(account)) + INSTANT))
+        last = counted(known, self.whole_books.get(account))
+        self._move(known, change, time if time > last else last + INSTANT)
 
     def move_blindly(self, account: str, instrument: str, change: int, time: datetime) -> None:
         """As format 1 did, with no trail."""
@@ -155,10 +162,11 @@ class Positions:
 
     def _move(self, known: Holding, change: int, time: datetime) -> None:
         key = known.account, known.instrument
-        trail = self._trails.setdefault(key, array("q"))
-        stamp = (time - LONG_AGO) // INSTANT
-        place = _place_after(trail, time) if trail and trail[-2] > stamp else len(trail)
-        trail[place:place] = array("q", (stamp, change))
+        step = array("q", (_stamp(time), change))
+        trail = self._trails.setdefault(key, step)
+        if trail is not step:
+            place = _place_after(trail, time) if trail[-2] > step[0] else len(trail)
+            trail[place:place] = step
         self._set(moved(known, change, time))
         if len(trail) > 2 * LONGEST_TRAIL:
             self._shorten(key, LONG_AGO + trail[LONGEST_TRAIL // 10 * 2] * INSTANT)
