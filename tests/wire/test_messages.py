@@ -46,7 +46,15 @@ PAIRS = [
     (rules.PreviewRow, clearing_pb2.PreviewRow, "", ""),
     (rules.Draw, clearing_pb2.GetDrawResponse, "", "assigned"),
 ]
-NEVER_CONVERTED = {rules.Caller, rules.Rulebook, clients.Credentials, clients.Acknowledgement, clients.LoggedDecision}
+NEVER_CONVERTED = {
+    rules.WorkingOrder,
+    rules.OpenOrder,
+    rules.Caller,
+    rules.Rulebook,
+    clients.Credentials,
+    clients.Acknowledgement,
+    clients.LoggedDecision,
+}
 MODULES = (common_pb2, orders_pb2, market_pb2, clearing_pb2, admin_pb2)
 ENUMS = {name: enum for module in MODULES for name, enum in module.DESCRIPTOR.enum_types_by_name.items()}
 each_pair = pytest.mark.parametrize("pair", PAIRS, ids=lambda pair: pair[0].__name__)

@@ -42,13 +42,16 @@ from tickgate.rules.model.verdicts import (
     Result,
     Verdict,
 )
+from tickgate.rules.model.working import OpenOrder, WorkingOrder
 from tickgate.rules.pretrade.strikes import StrikeList
 from tickgate.rules.rulebook.contracts import ContractInfo
 from tickgate.rules.rulebook.rulebook import Rulebook, load_rulebook
 from tickgate.rules.state.records import Break, Draw
+from tickgate.rules.tracking.book import Book
 
 __all__ = [
     "Basis",
+    "Book",
     "BooksComplete",
     "Break",
     "Bust",
@@ -74,6 +77,7 @@ __all__ = [
     "LevelWarning",
     "Notice",
     "NoticeKind",
+    "OpenOrder",
     "Order",
     "OrderType",
     "Outcome",
@@ -94,6 +98,7 @@ __all__ = [
     "TradingState",
     "Verdict",
     "WholeBook",
+    "WorkingOrder",
     "assign",
     "load_rulebook",
 ]

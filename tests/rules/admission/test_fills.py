@@ -12,6 +12,7 @@ from tests.rules.exercise.books import CALL, PUT, ZB, Books, when
 from tickgate.rules import Bust, Event, Fill, FillCorrection, Position
 from tickgate.rules.state import fills
 from tickgate.rules.state.records import Booking
+from tickgate.rules.state.state import State
 from tickgate.server.journal.entries import decode_entry
 
 
@@ -51,9 +52,12 @@ STORIES = """
 def test_every_order_of_arrival_with_every_command_twice(names, position, usd, traded, batched):
     for arrival in permutations(COMMANDS[name] for name in names.split()):
         books, heard = Books(now="01-11 16:00"), Counter()
-        books.core.state.trades.on_change = lambda *change, heard=heard: heard.update({change[3]: change[2]})
         receipts = books.send_all(*arrival * 2) if batched else [books.send(each) for each in arrival * 2]
         assert all(each.ok for each in receipts)
+        follower = State()
+        follower.trades.on_change = lambda *change, heard=heard: heard.update({change[3]: change[2]})
+        for entry in books.journal:
+            follower.apply(decode_entry(entry).change)
         books.snapshot().restart()
         assert books.positions().get(("L", PUT), 0) == int(position)
         assert sum(each.premium_usd for each in books.outcomes) == Decimal(usd)
@@ -149,3 +153,10 @@ def test_old_fills_leave_memory_and_still_count_once(monkeypatch):
     # Once its contract is long gone, an id is still known again, and is free for another instrument.
     books.hold(PUT, L=0).at("08-02 09:00").send(Event("heartbeat"))
     assert [books.fill(name, 1, id="f2").status for name in (PUT, "ZB 2027-09")] == ["repeated", "applied"]
+
+
+def test_a_fills_alias_must_agree_with_what_its_sender_takes_it_for():
+    books = Books()
+    books.send(Event("list", PUT, "4711"))
+    statuses = [books.fill(f"4711 = {claim}", 1).status for claim in ("OZB * * *", PUT, "OYM * * *", CALL)]
+    assert (statuses, books.positions()) == (["applied"] * 2 + ["invalid"] * 2, {("L", PUT): 2})

@@ -6,7 +6,7 @@ import pytest
 
 from tests.rules.desk import rows
 from tests.rules.exercise.books import CALL, MEMBER, PUT, ZB, Books, when
-from tickgate.rules import Bust, Event, load_rulebook
+from tickgate.rules import Bust, Engine, Event, Notice, Position, load_rulebook
 
 YM, QUARTERLY = "YM 2027-03", "OYM 2027-03 C 48000"
 CLOSED = "[products.OZB.days]\n2027-01-12 = { closed = true }"
@@ -41,7 +41,7 @@ def test_a_premature_price_marks_no_exercise():
     assert books.settle(ZB, "116", "01-11 14:00").fates()[0] == "EXERCISED L 1 -1 $2000.00"
 
 
-@pytest.mark.parametrize(("mistaken", "true"), permutations(["03-18 09:00", "03-19 09:00", "03-22 09:00"], 2))
+@pytest.mark.parametrize(("mistaken", "true"), list(permutations(["03-18 09:00", "03-19 09:00", "03-22 09:00"], 2)))
 def test_a_corrected_final_wins_whichever_day_it_is_dated_and_outlasts_a_repeat_of_the_mistake(mistaken, true):
     books = Books(now="03-22 10:00").hold(QUARTERLY, L=1, S=-1)
     books.settle(YM, "47100", mistaken, "final").settle(YM, "48100", true, "final").snapshot().restart()
@@ -133,3 +133,17 @@ def test_a_european_option_goes_by_the_fixing_and_is_marked_to_the_settlement(fi
     assert books.settle(YM, fixing, kind="fixing").holds()[0][1] == f"the settlement of {YM} for 2027-01-22"
     assert books.settle(YM, settlement).fates()[0] == fate
     assert "too late for outcomes 3-4" in books.send(Event("fixing", YM, "48500")).warning
+
+
+@pytest.mark.parametrize(("held", "is_over"), [(100_000, False), (100_001, True)])
+def test_an_exercise_that_takes_a_holder_past_the_dows_limit_is_warned_of(held, is_over):
+    """27A01.F allows 100,000 YM. At a delta of a half the options are far below it."""
+    engine, now = Engine(), when("01-12 15:00")
+    positions = Position("L", QUARTERLY, held), Position("S", QUARTERLY, -held)
+    for command in (Event("settle", YM, "48100"), Event("delta", QUARTERLY, "0.5"), *positions):
+        engine.submit(command, now)
+    receipt = engine.submit(Notice("n", "exercise", "L", QUARTERLY, held), now)
+    outcomes = engine.process(when("01-12 19:00"), lambda: "seed")
+    books = Books(now="01-12 15:00").hold(QUARTERLY, L=held, S=-held)
+    previewed = books.core.preview("OYM 2027-03", "48100", 0, now)
+    assert ["27A01.F" in each.warning for each in (receipt, *outcomes, *previewed)] == [is_over] * 5

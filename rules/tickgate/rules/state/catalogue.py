@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from copy import copy
 from datetime import date, datetime
 
+from tickgate.rules.model.claims import CLAIM, confirmed
 from tickgate.rules.model.decimals import nanos, plain, read_price, scaled, whole
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.instruments import Contract, Series, contract_of, is_series, parse_instrument, product_of
@@ -39,9 +40,16 @@ class Catalogue:
         dated.today = today
         return dated
 
+    def resolve(self, text: str, new_aliases: Mapping[str, str] | None = None) -> str:
+        """The text behind an alias. Raises InputError if the alias comes with a claim that its listing contradicts."""
+        new = new_aliases or {}
+        if CLAIM in text and text not in new and text not in self.market.aliases:
+            text = confirmed(text, lambda alias: new.get(alias) or self._listed(alias))
+        return new.get(text) or self.market.resolve(text)
+
     def name(self, text: str, new_aliases: Mapping[str, str] | None = None) -> str | Contract | Series:
         """What a name, an alias or a Globex symbol stands for, whether or not it exists. A listing wins."""
-        text = (new_aliases or {}).get(text) or self.market.resolve(text)
+        text = self.resolve(text, new_aliases)
         if "-" in text:  # one of our own names: no outright's symbol has a hyphen
             return parse_instrument(text)
         is_code = text.strip().upper() in (*self.rulebook.products, *self.rulebook.futures)
@@ -136,6 +144,12 @@ class Catalogue:
         most = self.rulebook.future(code, day).max_price
         if price > nanos(most):
             raise InputError(f"{scaled(price)} is above {code}'s max_price of {plain(most)}; is it scaled rightly?")
+
+    def _listed(self, alias: str) -> str | None:
+        if alias in self.market.aliases:
+            return self.market.resolve(alias)
+        named = read_symbol(self.rulebook, alias, self.today)
+        return None if named is None else str(named)
 
     def _leg(self, number: int, leg: Leg, new_aliases: Mapping[str, str] | None) -> Leg:
         try:
