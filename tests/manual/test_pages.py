@@ -86,7 +86,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_every_command_is_listed():
-    listed = re.findall(r"^\| `tickgate (\w+)", (ROOT / "docs/commands.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^\| `tickgate ([\w-]+)", (ROOT / "docs/commands.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(tickgate.list_commands(click.Context(tickgate)))
 
 

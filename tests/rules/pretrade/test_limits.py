@@ -43,10 +43,10 @@ DOW_LIMIT = """
     OYM 2027-06 C 50000=99990            | buy  | C | 1     | 10
     YM 2027-03=99990, OYM 2027-06 P 50000=5000 | buy | C | 1 | 10     # so it is no hedge
 
-    # An order that does not make the excess larger passes.
+    # An account that is over may reduce, and may not sell through to a short excess.
     YM 2027-03=100200                    | buy  | C | 0.5   | 0
-    YM 2027-03=100200                    | sell | C | 1     | 200400
-    YM 2027-03=100200                    | buy  | P |       | 200400
+    YM 2027-03=100200                    | sell | C | 1     | 200200
+    YM 2027-03=100200                    | buy  | P |       | 200200
 """
 
 
@@ -153,9 +153,9 @@ def test_accountability_and_reportable_levels_warn_and_do_not_reject(quantity, l
 
 def test_a_weekly_counts_in_the_month_of_the_future_that_a_listing_designates():
     desk, weekly = Desk.listing(JUNE_BOND, "[limits.bond]\nsingle_month = 100"), "OZB 2027-02-17 C 115"
-    desk.hold(weekly, 60)
+    desk.publish("list", weekly, time=MONDAY_CLOSE, underlying="ZB 2027-06")
     assert largest_is(desk, 100, JUNE_BOND)
-    desk.publish("list", weekly, underlying="ZB 2027-06")
+    desk.hold(weekly, 60)
     assert largest_is(desk, 40, JUNE_BOND)
 
 

@@ -39,7 +39,7 @@ def test_a_premium_may_be_any_exact_number(premium):
         OZB 2027-03           | UNKNOWN_SERIES
         ZB 2027-03 C 115      | UNKNOWN_SERIES
         ZZZ 2027-03 C 115     | UNKNOWN_SERIES
-        OZBH7 C1150           | UNKNOWN_SERIES  # an alias that no listing has given
+        4711                  | UNKNOWN_SERIES  # an alias that no listing has given
     """),
 )
 def test_names(series, expected):
@@ -107,7 +107,9 @@ def test_an_explanation_gives_every_check_s_result():
         "halt": "failed",
         "premium_limit": "failed",
         "order_size": "shadowed",
-        **dict.fromkeys(["feed", "price_collar", "order_value", "rate_limit"], "not_set"),
+        **dict.fromkeys(
+            ["reconciliation", "feed", "price_collar", "order_value", "credit_limit", "rate_limit"], "not_set"
+        ),
     }
 
 

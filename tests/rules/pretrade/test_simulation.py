@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import UTC, datetime, time, timedelta
+from itertools import count
 from random import Random
 from zoneinfo import ZoneInfo
 
@@ -9,8 +10,9 @@ import pytest
 
 from tests.rules.desk import at, rulebook_with
 from tests.rules.pretrade import naive
-from tickgate.rules import Caller, Event, KillSwitch, Order, Position, Reason, Scope, Status
+from tickgate.rules import Caller, Event, Fill, KillSwitch, Order, Position, Reason, Scope, Status
 from tickgate.rules.core import Core
+from tickgate.rules.model.orders import typed_fields
 from tickgate.rules.state.state import State
 
 # Each list runs from the middle of a ladder to about its edge, where a settlement or an index decides.
@@ -27,15 +29,16 @@ FUTURE_PRICES = {
     "GF": ["349", "350.5", "352"],
 }
 PREMIUMS = {
-    "OZB": ["1", "1'32", "2", "CAB3", "1.5", "0.02", "9.9%", "9.95%"],
-    "OYM": ["500", "530", "600", "CAB", "399", "500.5", "CAB5", "10%"],
-    "OEH": ["0.043", "0.05", "0.1", "CAB28", "0.001", "0.0005"],
-    "GF": ["2.5", "3.5", "3.525", "CAB", "0.0125", "0.0375"],
+    "OZB": ["1", "1'32", "2", "CAB3", "1.5", "0.02", "9.9%", "9.95%", "116.5", "990%"],
+    "OYM": ["500", "530", "600", "CAB", "399", "500.5", "CAB5", "10%", "48000"],
+    "OEH": ["0.043", "0.05", "0.1", "CAB28", "0.001", "0.0005", "1.975"],
+    "GF": ["2.5", "3.5", "3.525", "CAB", "0.0125", "0.0375", "350.5"],
 }
 ACCOUNTS = ["A", "A", "B", "G1", "G2", "SMALL", "WARY", "FAST"]
 CALLERS = [Caller("east")] * 8 + [Caller("west", frozenset({"A", "G1", "SMALL"}))]
 EDGES = [time(8, 30), time(12), time(13, 5), time(13, 15), time(14), time(15), time(16), time(17)]
 FIRST, LAST = at("2027-01-25 09:00"), at("2027-02-24 15:00")
+OF_SERVERS_AND_BOOKS = {"UNAVAILABLE", "DUPLICATE_ORDER", "UNKNOWN_ORDER", "BOOK_FULL", "NOT_RECONCILED"}
 SHADOWS = [[], [], [], ["strike", "halt"], ["premium_limit", "tick", "position_limit"], ["expiry", "hours"]]
 
 
@@ -61,6 +64,9 @@ class Simulation:
             if contract.startswith(product)
         ]
         self.now = self.furthest = FIRST + timedelta(days=random.choice([0, 2, 4, 7, 8, 14, 18, 23, 25]))
+        self.blotter = self.core.blotters.begin("book", "east", restates_open=False)
+        self.core.blotters.commit(self.blotter)
+        self.ids = (f"o{number}" for number in count())
         self.orders: list[Order] = []
         self.answers: Counter[str] = Counter()
 
@@ -74,9 +80,13 @@ class Simulation:
             self.change_listing: 4,
             self.set_delta: 2,
             self.hold: 4,
+            self.set_margin: 2,
+            self.work: 7,
+            self.finish: 3,
+            self.fill: 2,
             self.throw_switch: 1,
             self.move_time: 3,
-            self.reload: 0.1,
+            self.reload: 0.3,
         }
         random = self.random
         for action in random.choices(list(actions), list(actions.values()), k=steps):
@@ -90,11 +100,18 @@ class Simulation:
             if self.model.kills and random.random() < 0.5:
                 self.throw_switch(series)
 
-    def compare(self, orders: list[Order], caller: Caller) -> None:
+    def compare(self, orders: list[Order], caller: Caller, *, is_tracked: bool = False) -> None:
         # The model has no opinion on a rate while the clock stands behind where it has been.
         orders = [order for order in orders if order.account != "FAST" or self.now == self.furthest]
+        if not orders:
+            return
         explained = self.core.explain(orders[0], utc(self.now), caller) if len(orders) > 1 else None
-        verdicts = self.core.check(orders, utc(self.now), caller)
+        fields = [typed_fields(order) for order in orders]
+        if is_tracked:
+            verdicts = [self.blotter.new(fields[0], self.core.blotters.batch(utc(self.now), caller))]
+        else:
+            verdicts = self.core.check(fields, utc(self.now), caller)
+        self.model.release_ended(self.now)
         for number, (order, verdict) in enumerate(zip(orders, verdicts, strict=True)):
             objections = self.model.objections(order, self.now, caller)
             if ("permission", "NOT_PERMITTED") in objections:  # nothing more is said of another's account
@@ -109,18 +126,73 @@ class Simulation:
                 objecting = {each.check for each in explained.checks if each.result in ("failed", "shadowed")}
                 assert (explained.verdict, objecting) == (verdict, {check for check, _ in objections}), context
             if verdict:
-                assert verdict.premium_usd == naive.dollars(verdict.product, order.premium), context
-                assert [each.level for each in verdict.warnings] == self.model.levels(order), context
+                names = [name for _, name in self.model.legs(order.series)]
+                has_premium = order.order_type in ("limit", "stop_limit") and any(map(naive.is_option, names))
+                assert verdict.premium_usd == (naive.dollars(verdict.product, order.premium) if has_premium else None)
+                assert [each.level for each in verdict.warnings] == self.model.levels(order, self.now), context
+                if is_tracked:
+                    self.model.working[order.id] = self.model.placed(order, self.now)
                 self.model.accepted.append((order.account, self.now))
             self.answers[verdict.reason or "ACCEPT"] += 1
 
     def new_order(self, series: naive.Series) -> Order:
         random = self.random
         name = random.choice([series.name] * 5 + [series.name.lower(), series.product + "1"])
-        premium = random.choice(PREMIUMS[series.product][: random.choice([3, 3, 9])])
-        quantity = random.choice([1, 1, 5, 20, 45, 61, 101])
-        self.orders.append(Order(name, random.choice(["buy", "sell"]), quantity, premium, random.choice(ACCOUNTS)))
+        premiums, future = PREMIUMS[series.product][: random.choice([3, 3, 10])], self.model.future(series.contract)
+        other = random.choice([each for each in self.series if each.product == series.product])
+        shape = random.choice(["option"] * 5 + ["future", "spread", "spread", "covered", "calendar"])
+        if shape == "future":
+            name, premiums = future, FUTURE_PRICES[series.product]
+        elif shape == "calendar":
+            name, premiums = f"1x {future} / -1x {self.model.future(other.contract)}", ["0", "-1.5", "1.0078125"]
+        elif shape == "covered":
+            name = f"1x {name} / {random.choice(['-0.5', '0.25'])}x {future}"
+        elif shape == "spread":
+            name = f"1x {name} / {random.choice([-1, -1, -2, 1])}x {other.name}"
+            premiums = [*premiums, "0", f"-{premiums[0]}"]
+        account, order_type = random.choice(ACCOUNTS), random.choice(["limit"] * 8 + ["market", "stop", "stop_limit"])
+        premiums = [each for each in premiums if account != "WARY" or "%" not in each]  # the model has its own tests
+        more = {
+            "order_type": order_type,
+            "stop_price": random.choice(premiums) if order_type.startswith("stop") else "",
+            "time_in_force": random.choice(["day", "gtc"]),
+        }
+        side, quantity = random.choice(["buy", "sell"]), random.choice([1, 1, 5, 9, 20, 45, 61, 101])
+        self.orders.append(Order(name, side, quantity, random.choice(premiums), account, next(self.ids), **more))
         return self.orders[-1]
+
+    def work(self, series: naive.Series) -> None:
+        for _ in range(3):
+            account = self.orders[-1].account
+            if "%" not in repr(order := self.new_order(series)._replace(account=account)):
+                self.compare([order], CALLERS[0], is_tracked=True)
+
+    def finish(self, _: naive.Series) -> None:
+        if self.model.working:
+            self.blotter.done(order_id := self.random.choice(sorted(self.model.working)))
+            del self.model.working[order_id]
+
+    def fill(self, _: naive.Series) -> None:
+        """Four lots, so that a covering future's quantity is whole."""
+        ready = sorted(key for key, each in self.model.working.items() if each.quantity > 4)
+        if not ready or self.now != self.furthest or self.shadow == ["expiry", "hours"]:
+            return
+        working = self.model.working[order_id := self.random.choice(ready)]
+        self.furthest = self.now = self.now + timedelta(microseconds=1)  # or a snapshot of this instant would hold it
+        for ratio, name in working.legs:
+            change, price = int(ratio * 4), "1" if naive.is_option(name) else ""
+            fill = Fill(next(self.ids), working.account, name, "buy" if change > 0 else "sell", abs(change), price)
+            self.core.blotters.batch(utc(self.now), CALLERS[0])
+            assert self.blotter.fill(order_id, fill) and self.submit(fill)
+            self.blotter.booked(fill)
+            self.model.move(working.account, name, self.model.positions.get((working.account, name), 0) + change)
+            self.model.fills.append((working.account, name, change, naive.trade_date(self.now)))
+        self.model.working[order_id] = working._replace(quantity=working.quantity - 4)
+
+    def set_margin(self, series: naive.Series) -> None:
+        future = self.model.future(series.contract)
+        self.publish("margin", future.split()[0], self.random.choice(["4000", "30"]))
+        self.publish("margin", future, self.random.choice(["4000", "2500.5"]))
 
     def submit(self, command) -> bool:
         draft = self.core.draft([command], utc(self.now))
@@ -138,7 +210,7 @@ class Simulation:
         return self.random.choice([datetime.combine(day, time(14, self.random.randrange(3)))] * 3 + [self.now])
 
     def price_future(self, series: naive.Series) -> None:
-        kind = self.random.choice(["settle", "high", "low"]) if series.product == "OEH" else "settle"
+        kind = self.random.choice(["settle", "settle", "reference", *["high", "low"] * (series.product == "OEH")])
         price = self.random.choice(FUTURE_PRICES[series.product])
         self.publish(kind, self.model.future(series.contract), price, self.settlement_time())
 
@@ -186,13 +258,17 @@ class Simulation:
         account = self.random.choice([self.orders[-1].account] * 3 + ["G1", "G2"])
         quantity = self.random.choice([0, 0, 9, -9, 40, -40, 110])
         if self.submit(Position(account, name, quantity)):  # an expired contract takes none
-            self.model.positions[account, name] = quantity
+            self.model.move(account, name, quantity)
 
     def throw_switch(self, _: naive.Series) -> None:
-        switches = [(Scope.ACCOUNT, self.orders[-1].account), (Scope.GATEWAY, "west"), (Scope.EVERYTHING, "")]
-        switch = self.random.choice(sorted(self.model.kills) or switches)
-        self.model.kills ^= {switch}
-        assert self.submit(KillSwitch(*switch, engaged=switch in self.model.kills))
+        switches = [(Scope.ACCOUNT, self.orders[-1].account), (Scope.ACCOUNT, "FUND")]
+        switch = self.random.choice(
+            sorted(self.model.kills) or [*switches, (Scope.GATEWAY, "west"), (Scope.EVERYTHING, "")]
+        )
+        if self.model.kills.pop(switch, None) is None:
+            self.model.kills[switch] = self.random.random() < 0.6
+        reduce_only = self.model.kills.get(switch, False)
+        assert self.submit(KillSwitch(*switch, engaged=switch in self.model.kills, reduce_only=reduce_only))
 
     def move_time(self, _: naive.Series) -> None:
         random = self.random
@@ -219,8 +295,8 @@ def test_the_fast_check_and_the_explanation_equal_the_naive_check():
             error.add_note(f"seed {seed}")
             raise
         answers += simulation.answers
-    assert set(answers) == {"ACCEPT", *Reason} - {Reason.UNAVAILABLE}
-    assert answers["ACCEPT"] > answers.total() / 8
+    assert set(answers) == {"ACCEPT", *Reason} - OF_SERVERS_AND_BOOKS
+    assert answers["ACCEPT"] > answers.total() / 10
 
 
 @pytest.mark.parametrize("seed", range(2))

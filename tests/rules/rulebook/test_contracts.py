@@ -73,7 +73,8 @@ def test_termination_of_trading(contract, ends, future, rule):
         OZB 1999-12    | outside the calendar
         OZB 2061-03    | outside the calendar
         OZB 2060-12-01 | beyond the calendar
-        ZB 2027-03     | not an option product
+        ZN 2027-03     | not an option product
+        ZB 2027-04     | no future
     """),
 )
 def test_contracts_that_do_not_exist(contract, cause):

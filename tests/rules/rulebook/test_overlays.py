@@ -78,7 +78,6 @@ MISTAKES = """
     controls = [{ account = "*", max_quantity = 5 }]            | controls (table 1); pattern
     controls = [{ product = "ES" }]                             | controls (table 1); `product`
     controls = [{ account = "A1 ", max_quantity = 5 }]          | controls (table 1); `account`
-    controls = [{ account = "G", max_quantity = 5 }] \\n groups.G = ["A"] | controls (table 1); is a group
     groups.G = "A"                                              | groups.'G'
     groups.G = ["A", " B"]                                      | groups.'G'; ' B'
     groups = { G = ["A"], H = ["A"] }                           | groups.'H'; 'A'

@@ -188,8 +188,8 @@ async def test_a_replay_needs_a_time_for_each_order(raw):
 
 
 async def test_an_alias_names_a_series(raw, client):
-    assert await client.submit(Event("list", BOND, "OZBH7 C1150"))
-    assert reasons(await ask(await raw.stream(), order(series="OZBH7 C1150"), order(series="OZBH7 C1160"))) == [
+    assert await client.submit(Event("list", BOND, "4711"))
+    assert reasons(await ask(await raw.stream(), order(series="4711"), order(series="4712"))) == [
         "ACCEPT",
         "UNKNOWN_SERIES",
     ]

@@ -77,11 +77,6 @@ def plain(value: Decimal | Fraction | int) -> str:
     return scaled(numerator * 10**places // denominator, places)
 
 
-def cash(one_contract: Fraction, contracts: int) -> Decimal:
-    """CME's convention (outside): value one contract, round half up to the cent, then multiply."""
-    return dollars(cents(one_contract) * contracts)
-
-
 def cents(usd: Fraction) -> int:
     """Round half away from zero, so that a buyer's and a seller's amounts cancel."""
     rounded = int(abs(usd) * 100 + Fraction(1, 2))

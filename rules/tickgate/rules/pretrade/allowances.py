@@ -9,11 +9,12 @@ _MOST_ACCOUNTS = 30_000
 
 
 class Allowances:
-    """All of it holds for one trade date, so the checker sweeps whenever the gates start afresh."""
+    """All of it holds for one trade date, so the checker calls `forget` whenever the gates start afresh."""
 
     def __init__(self, facts: Facts, checklist: Checklist) -> None:
         self._facts = facts
         self._checklist = checklist
+        self._made = 0
         self._tables: dict[tuple[Kind, str], dict[str, Allowance]] = {}
 
     def table(self, session: Session) -> dict[str, Allowance]:
@@ -23,8 +24,9 @@ class Allowances:
     def of(self, account: str, contract: ContractGate, now: int) -> Allowance:
         allowance = contract.allowances.get(account)
         if allowance is None or now >= allowance.until:
-            if len(contract.allowances) >= _MOST_ACCOUNTS:
-                self.sweep(now)
+            self._made += 1
+            if self._made > _MOST_ACCOUNTS * len(self._tables):
+                self._sweep(now)
             session = contract.session
             controls = self._facts.controls.of(account, session.product, session.trade_date)
             allowance = Allowance(self._facts.exposures.account(account), session, controls)
@@ -37,8 +39,9 @@ class Allowances:
         for table in self._tables.values():
             table.clear()
 
-    def sweep(self, now: int) -> None:
+    def _sweep(self, now: int) -> None:
         """Forget them, and with them what was kept for accounts that are idle."""
         self.forget()
+        self._made = 0
         self._facts.rates.sweep(now)
         self._facts.exposures.forget_idle_accounts()

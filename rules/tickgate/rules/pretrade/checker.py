@@ -43,7 +43,7 @@ class Checker:
         """Move to the time of a batch, and give its bounds. They hold until the state changes."""
         batch, now = self._batch, microseconds(at)
         if self.gates.move_to(at, now):
-            self.allowances.sweep(now)
+            self.allowances.forget()
         elif batch is not None and batch.caller is caller and now < batch.until:
             batch.at, batch.now = at, now
             return batch

@@ -45,6 +45,7 @@ class Rulebook:
         self.exemptions = tuple(exemption for _, exemption in sources.exemptions)
         self.groups = {account: group for group, (_, accounts) in sources.groups.items() for account in accounts}
         self.members = {group: frozenset(accounts) for group, (_, accounts) in sources.groups.items()}
+        self.sources = sources
         self.settings = sources.settings
         self.edition = sources.edition
         versions = [version for history in self._histories.values() for version in history.versions]

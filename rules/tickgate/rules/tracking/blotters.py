@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import datetime
 
-from tickgate.rules.model.orders import Caller
+from tickgate.rules.model.orders import Caller, OrderFields
+from tickgate.rules.model.verdicts import Explanation
 from tickgate.rules.pretrade.bounds import FOR_EVER, Batch
 from tickgate.rules.pretrade.checker import Checker
+from tickgate.rules.pretrade.explain import explain
 from tickgate.rules.tracking.blotter import Blotter
 from tickgate.rules.tracking.reservations import Reservation
 
@@ -27,6 +29,23 @@ class Blotters:
         if batch.now >= self._next_end:
             self._release_ended(batch.now)
         return batch
+
+    def explain(self, order: OrderFields, at: datetime, caller: Caller) -> Explanation:
+        """It changes nothing, so what has ended by then is only set aside while it is asked."""
+        batch = self.checker.batch(at, caller)
+        ended = (
+            []
+            if batch.now < self._next_end
+            else [each for each in self._reservations() if batch.now >= each.last_end()]
+        )
+        held = [each.held for each in ended]
+        try:
+            for each in ended:
+                each.hold(0)
+            return explain(self.checker, order, batch)
+        finally:
+            for each, quantity in zip(ended, held, strict=True):
+                each.hold(quantity)
 
     def begin(self, name: str, owner: str, restates_open: bool) -> Blotter:
         """A book that is being opened. Its orders count beside those of the same name until it is committed."""

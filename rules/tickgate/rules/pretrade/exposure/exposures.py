@@ -41,8 +41,8 @@ class Exposures:
 
     def peek(self, name: str) -> Holder:
         """An account, without starting to keep one that is unknown."""
-        group = self._catalogue.rulebook.groups.get(name)
-        return self.accounts.get(name) or Holder(name, None if group is None else self.groups[group])
+        group = self.groups.get(self._catalogue.rulebook.groups.get(name, name))  # one with a group's name is in it
+        return self.accounts.get(name) or Holder(name, group)
 
     def instrument(self, name: str) -> Instrument:
         """By its canonical name. One of another product weighs nothing."""

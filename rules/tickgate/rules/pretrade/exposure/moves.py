@@ -19,10 +19,10 @@ class Move(NamedTuple):
 
 def moves(instrument: Instrument, holder: Holder, change: int) -> list[Move]:
     """`change` is the quantity, with a minus sign to sell."""
-    deltas = instrument.weight.deltas
-    if instrument.legs and not instrument.weight.is_exact and not holder.working:
-        return [_by_legs(delta.month, instrument, holder, change) for delta in deltas]
-    return [_as_one(delta, instrument.lines.get(holder), change) for delta in deltas]
+    found = [_as_one(delta, instrument.lines.get(holder), change) for delta in instrument.weight.deltas]
+    if instrument.legs and not instrument.weight.is_exact:
+        return [_by_legs(move, instrument, holder, change) for move in found]
+    return found
 
 
 def _as_one(delta: Delta, line: Line | None, change: int) -> Move:
@@ -32,16 +32,17 @@ def _as_one(delta: Delta, line: Line | None, change: int) -> Move:
     return Move(delta.month, more_long - long, more_short - short, *_filled(delta, position, change))
 
 
-def _by_legs(month: str, spread: Instrument, holder: Holder, change: int) -> Move:
+def _by_legs(move: Move, spread: Instrument, holder: Holder, change: int) -> Move:
     """A leg that closes an unknown delta adds to neither side. That is certain only while nothing else is working."""
     long = short = 0
     for ratio, leg in spread.legs:
         position = line.position * NANO if (line := leg.lines.get(holder)) else 0
         for delta in leg.weight.deltas:
-            if delta.month == month:
+            if delta.month == move.month:
                 leg_long, leg_short = _filled(delta, position, ratio * change)
                 long, short = long + leg_long // NANO, short + leg_short // NANO
-    return Move(month, max(long, 0), max(short, 0), long, short)
+    working = (move.long, move.short) if holder.working else (max(long, 0), max(short, 0))
+    return Move(move.month, *working, long, short)
 
 
 def _filled(delta: Delta, position: int, change: int) -> tuple[int, int]:
