@@ -7,6 +7,7 @@ from contextlib import redirect_stdout
 
 import pytest
 
+from tests.clients.fix.messages import message
 from tests.support import EXAMPLES
 from tickgate.cli.main import tickgate
 
@@ -105,7 +106,7 @@ def test_a_bad_event_is_an_error_that_names_its_line_wherever_it_falls(check, ti
 def test_a_replay_needs_times(run, write):
     result = run("check", write("orders.csv", "series,side,quantity,premium", "OZB 2027-03 C 115,buy,1,1"))
     assert result.exit_code == 2
-    assert "orders.csv:2: a replay needs a time" in result.stderr
+    assert "orders.csv:1: the header has no column for the time" in result.stderr
 
 
 def test_orders_can_come_down_a_pipe(run, write):
@@ -126,13 +127,59 @@ def test_a_table_shows_control_characters_as_text(check):
     assert "\x1b" not in result.stdout
 
 
-def test_a_fix_log_has_rows_with_no_verdict(run, write):
+def test_a_cancel_passes_and_a_quote_is_rejected(run, write):
+    log = write("log", *(message(changes).encode().decode() for changes in ("", "35=F", "35=S")))
     files = "--fix", EXAMPLES / "fix.toml", "--events", write("events.csv", EVENTS, LISTED)
-    rows = run("check", EXAMPLES / "orders.fix", *files, "--format", "jsonl").rows
-    cancels = [row for row in rows if row["detail"] == "a cancel is never blocked"]
-    unchecked = [row for row in rows if row["reason"] == "NOT_CHECKED"]
-    assert [row["accepted"] for row in cancels] == [True]
-    assert [row["accepted"] for row in unchecked] == [False]
+    result = run("check", log, *files, "--format", "jsonl")
+    assert [(row["reason"], row["detail"]) for row in result.rows] == [
+        (None, None),
+        (None, "a cancel is never blocked"),
+        ("INVALID_ORDER", "MsgType (35): a quote can trade, and cannot be judged"),
+    ]
+    assert result.exit_code == 1
+
+
+def test_a_bad_cell_blanks_only_itself(check):
+    rows = check([order(quantity="many"), order().replace("buy", "hold")]).rows
+    assert [(row["side"], row["quantity"]) for row in rows] == [("buy", None), (None, 1)]
+
+
+def test_a_fault_late_in_a_file_prints_no_verdict(check):
+    result = check([order()] * 1500 + [order(premium="10-Jan")])
+    assert (result.exit_code, result.stdout) == (2, "")
+
+
+def test_an_expiry_between_two_orders_of_a_batch_is_carried_out(run, write):
+    events = write(
+        "events.csv",
+        EVENTS,
+        "2027-01-21T16:00,position,OZB 2027-02 C 115,10,A",
+        "2027-01-21T16:00,position,OZB 2027-02 C 115,-10,B",
+        "2027-01-21T16:00,reduce_only,,account,A",
+        "2027-01-22T14:05,settle,ZB 2027-03,116,",
+    )
+    orders = [f"2027-01-{time},{time},A,ZB 2027-03,sell,10,116" for time in ("22T15:00", "25T09:00")]
+    result = run("check", write("orders.csv", ORDERS, *orders), "--events", events, "--format", "jsonl")
+    assert [row["reason"] for row in result.rows] == ["KILL_SWITCH", None]
+
+
+def test_an_edition_brings_its_contracts(run):
+    assert [run("contract", "OZB 2027-01-26", *flags).exit_code for flags in ((), ("--edition", "current"))] == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        (["-2x OZBH7 C1170 / 1x OZBH7 C1150", "buy", 5, "-0'12"], None),
+        (["ZBH7", "sell", 1, "--order-type", "stop", "--stop-price", "115'31"], None),
+        (["ZBH7", "sell", 1, "--order-type", "stop", "--stop-price", "115.01"], "OFF_TICK"),
+        (["ZBH7", "sell", 1], "INVALID_ORDER"),
+    ],
+)
+def test_explain_takes_every_kind_of_order(run, write, arguments, reason):
+    events = write("events.csv", EVENTS, "2027-01-11T15:30,settle,ZB 2027-03,116,")
+    result = run("explain", *arguments, "--events", events, "--at", "2027-01-12T10:00", "--format", "jsonl")
+    assert result.rows[0]["reason"] == reason
 
 
 def test_a_file_in_order_of_time_is_checked_in_flat_memory(tmp_path, write):

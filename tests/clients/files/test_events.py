@@ -6,7 +6,19 @@ import pytest
 
 from tests.clients.files.samples import Pipe
 from tickgate.clients.files import EventRow, read_events, stream_events
-from tickgate.rules.model.commands import Event, Fill, Ground, KillSwitch, Notice, NoticeKind, Position, Scope
+from tickgate.rules.model.commands import (
+    BooksComplete,
+    Bust,
+    Event,
+    Fill,
+    FillCorrection,
+    Ground,
+    KillSwitch,
+    Notice,
+    NoticeKind,
+    Position,
+    Scope,
+)
 from tickgate.rules.model.errors import InputError
 from tickgate.rules.model.orders import Side
 
@@ -62,6 +74,9 @@ def table(**cells):
         (table(event="reduce only", value="account", account="A"), KillSwitch(Scope.ACCOUNT, "A", reduce_only=True)),
         (table(event="margin", instrument="ZB", value="4000"), Event("margin", "ZB", "4000", AT)),
         (table(event="fixing", instrument="YM 2027-03", value="48001"), Event("fixing", "YM 2027-03", "48001", AT)),
+        (table(event="bust", account="A", id="b", ref="t1"), Bust("b", "A", "t1", AT)),
+        (table(event="correct", account="A", id="c", ref="t1", value="-3"), FillCorrection("c", "A", "t1", 3, "", AT)),
+        (table(event="complete"), BooksComplete(AT.date())),
         (table(event="unkill", value="everything"), KillSwitch(Scope.EVERYTHING, engaged=False)),
     ],
 )

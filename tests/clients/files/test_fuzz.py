@@ -9,8 +9,9 @@ import pytest
 from databento_dbn import StatusAction
 from msgspec import json
 
-from tests.clients.files.samples import SETTLEMENTS, definition, encoded, statistic, status
-from tests.clients.files.test_fix import EXAMPLES, SETTINGS
+from tests.clients.files.samples import SETTLEMENTS, definition, encoded, prices, report, statistic, status
+from tests.clients.fix.messages import SETTINGS
+from tests.support import EXAMPLES
 from tickgate.clients.files import read_orders, stream_events
 from tickgate.rules.model.errors import InputError
 
@@ -28,6 +29,14 @@ EVENT_FILES = {
     "gzip": gzip.compress(EVENTS, mtime=0),
     "json": 3 * b'{"time":"2027-01-11T15:30","event":"exercise","instrument":"X","value":1e1,"account":"A"}\n',
     "settlements": SETTLEMENTS.encode(),
+    "settlements of today": report(
+        "17 Bond Futures",
+        prices("DEC26", "116'16", "+'24", "115'24"),
+        "US2 DEC26 Bond Week 2 CALL",
+        prices("116.0", "'05"),
+    ).encode(),
+    "statement": b"Date,Account,Product,Month,Put/Call,Strike,Net\n2027-01-21,C1,OZB,Feb-27,C,116,(4)\n"
+    b"2027-01-21,C1,WB3,2027-02-17,P,116,1\n",
     "dbn": encoded(
         definition(1, "WB3G7 P1165", "116.5", underlying="ZBM7"),
         statistic(1, "SETTLEMENT_PRICE", "1.5", day="2027-01-12"),

@@ -64,6 +64,8 @@ def test_what_is_optional_and_what_is_passed_over(saved):
     ("cell", "premium"),
     [
         ("1-10", "1-10"),
+        ("(0,25)", "-0.25"),
+        ("0'12-", "-0'12"),
         ("1\u201935", "1'35"),
         ("2,525", "2.525"),
         ("9,9 %", "9.9%"),
@@ -140,6 +142,28 @@ def test_what_is_ambiguous_stops_the_file(saved, message, content):
     with pytest.raises(InputError) as raised:
         list(read_orders(saved(content)))
     assert str(raised.value).startswith(message)
+
+
+def test_order_types_spreads_and_totals(saved, rulebook):
+    rows = [
+        "series;side;qty;px;Order Type;Stop Px;TIF",
+        "ZBH7;S;1;10-Jan;STP;115'31;GTC",
+        "1x oym 2027-03 call 48000/-0,5X YM 2027-03;B;2;-12;;;",
+        "ZBH7;B;1;116;iceberg;;",
+        "Total;;4;;;;",
+    ]
+    stop, spread, odd = read_orders(saved("\n".join(rows)), rulebook)
+    assert stop.order == Order(
+        "ZBH7", "sell", 1, "", "", "2", order_type="stop", stop_price="115'31", time_in_force="gtc"
+    )
+    assert spread.order == Order("1x OYM 2027-03 C 48000 / -0.5X YM 2027-03", "buy", 2, "-12", "", "3")
+    assert odd.problem.startswith("order_type: 'iceberg' is not one of limit, market")
+
+
+@pytest.mark.parametrize("series", ["OYMH7 C48000", "YMH7", "1x OYM 2027-03 C 48000 / 1x OYM 2027-03 P 48000"])
+def test_a_symbol_or_a_spread_shows_that_its_prices_run_into_thousands(saved, rulebook, series):
+    with pytest.raises(InputError, match="could have thousands or decimals"):
+        list(read_orders(saved(f"series;side;qty;px\n{series};B;1;2.000"), rulebook))
 
 
 def test_a_missing_file_is_named():

@@ -1,9 +1,12 @@
 """`check` and `explain`."""
 
+import re
 import sys
-from collections.abc import AsyncIterator, Callable
-from contextlib import ExitStack
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
 
@@ -13,13 +16,30 @@ from msgspec.structs import asdict
 from tickgate.cli.options.common import FILE, FILE_OR_PIPE, asynchronous, at_option, format_option, setting
 from tickgate.cli.options.origin import Origin, origin_options
 from tickgate.cli.output.failures import REJECTED
-from tickgate.cli.output.reports import ORDER_FIELDS, VERDICT_FIELDS, VerdictReport, citation, verdict_row
+from tickgate.cli.output.reports import (
+    ORDER_FIELDS,
+    ORDER_TYPE_FIELDS,
+    VERDICT_FIELDS,
+    VerdictReport,
+    citation,
+    verdict_row,
+)
 from tickgate.cli.output.tables import Output, note, printable
-from tickgate.cli.rows.timeline import Source, require_time
+from tickgate.cli.rows.timeline import (
+    OutOfOrder,
+    Source,
+    in_order,
+    name_of,
+    report_skipped,
+    require_time,
+    rereadable,
+    time_of,
+)
 from tickgate.cli.servers.judging import Judged, judged_in_replay, judged_live
-from tickgate.clients.files import read_orders
+from tickgate.clients.files import OrderRow, read_orders
 from tickgate.clients.fix import load_fix_settings
 from tickgate.rules import Order, Side
+from tickgate.rules.model.orders import OrderType, TimeInForce
 
 _LONG_FILE = 20_000
 
@@ -44,57 +64,108 @@ async def check(orders: Path, fix: Path | None, origin: Origin, style: str) -> i
     rulebook, settings = origin.rulebook, load_fix_settings(fix) if fix else None
     reader = partial(read_orders, rulebook=rulebook, fix=settings, encoding=origin.encoding, timed=origin.is_replay)
     with ExitStack() as stack:
-        source = Source(stack, orders, reader, require_time if origin.is_replay else lambda row: None)
-        report = stack.enter_context(VerdictReport(style, warn_if_simulated=not origin.is_replay))
-        advance = _progress(stack, source.count)
         if origin.is_replay:
-            async with origin.replay() as replay:
-                await _print(judged_in_replay(replay, source.by_time()), report, advance)
+            report = await _replayed(origin, partial(reader, rereadable(stack, orders)), name_of(orders), style)
         else:
+            source = Source(stack, orders, reader, time_of)
             async with origin.client() as client:
-                await _print(judged_live(client, source.rows()), report, advance)
+                report = await _report(judged_live(client, source.rows()), VerdictReport(style, warn_if_simulated=True))
     note(report.summary())
-    return REJECTED if report.counts["accepted"] < source.count else 0
+    return REJECTED if report.counts["rejected"] else 0
 
 
-def _progress(stack: ExitStack, count: int) -> Callable[[int], None]:
-    """A bar would garble rows that go to the same terminal, and those show progress anyway."""
-    hidden = count < _LONG_FILE or sys.stdout.isatty() or not sys.stderr.isatty()
-    return stack.enter_context(click.progressbar(length=count, label="Checking", file=sys.stderr, hidden=hidden)).update
+async def _replayed(origin: Origin, read: Callable[..., Iterator[OrderRow]], name: str, style: str) -> VerdictReport:
+    """A file that is in order of time is read once. Nothing is printed until all of it is known to be good."""
+
+    async def attempt(arrange: Callable[[Iterator[OrderRow]], Iterable[OrderRow]]) -> VerdictReport:
+        skipped: Counter[str] = Counter()
+        rows = in_order(arrange(read(name=name, skipped=skipped)))
+        async with origin.replay() as replay:
+            report = await _report(judged_in_replay(replay, rows), VerdictReport(style, hold=True))
+        report_skipped(name, skipped)
+        return report
+
+    try:
+        return await attempt(iter)
+    except OutOfOrder:
+        return await attempt(partial(sorted, key=require_time))
 
 
-async def _print(batches: AsyncIterator[Judged], report: VerdictReport, advance: Callable[[int], None]) -> None:
-    async for batch in batches:
-        for row, verdict in batch:
-            report.add(row, verdict)
-        advance(len(batch))
+async def _report(batches: AsyncIterator[Judged], report: VerdictReport) -> VerdictReport:
+    with report, _progress(is_wanted=report.is_held or not sys.stdout.isatty()) as show:
+        async for batch in batches:
+            report.add_all(batch)
+            show(report.counts.total())
+    return report
 
 
-@click.command()
+@contextmanager
+def _progress(*, is_wanted: bool) -> Iterator[Callable[[int], None]]:
+    """A count on a terminal, for a long file. It would garble rows that go there as they come."""
+    shown = ""
+
+    def show(count: int) -> None:
+        nonlocal shown
+        if is_wanted and count >= _LONG_FILE and sys.stderr.isatty():
+            click.echo(shown := f"\rChecked {count:,}", nl=False, err=True)
+
+    try:
+        yield show
+    finally:
+        click.echo(shown and "\r" + " " * len(shown) + "\r", nl=False, err=True)
+
+
+def _choice(choices: type[StrEnum]) -> "click.Choice[str]":
+    return click.Choice([each.value for each in choices], case_sensitive=False)
+
+
+class _WithSignedArguments(click.Command):
+    """A spread's first ratio and its price may be negative, and would be taken for options."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, [f" {each}" if re.match(r"-[0-9.']", each) else each for each in args])
+
+
+@click.command(cls=_WithSignedArguments)
 @click.argument("series")
-@click.argument("side", type=click.Choice([side.value for side in Side], case_sensitive=False))
+@click.argument("side", type=_choice(Side))
 @click.argument("quantity", type=int)
-@click.argument("premium")
+@click.argument("premium", default="")
+@click.option("--order-type", type=_choice(OrderType), default="limit", help="Default: limit.")
+@click.option("--stop-price", default="", metavar="PRICE", help="The trigger of a stop or stop_limit order.")
+@click.option("--time-in-force", type=_choice(TimeInForce), default="day", help="Default: day.")
 @click.option("--account", default="A1", help="Default: A1.")
 @at_option
 @origin_options
 @format_option
 @asynchronous
 async def explain(
-    series: str, side: str, quantity: int, premium: str, account: str, at: datetime | None, origin: Origin, style: str
+    series: str,
+    side: str,
+    quantity: int,
+    premium: str,
+    account: str,
+    at: datetime | None,
+    origin: Origin,
+    style: str,
+    **terms: str,
 ) -> int:
     """Show every check's result for one order. It changes nothing.
 
+    SERIES is an option, a future, a spread or a symbol. A market or stop order needs no PREMIUM.
+
     \b
       tickgate explain "OZB 2027-03 C 115" buy 10 "1'35" --events events.csv --at 2027-01-22T10:00
+      tickgate explain "1x OZBH7 C1150 / -2x OZBH7 C1170" buy 5 "-0'12" --events events.csv
+      tickgate explain ZBH7 sell 1 --order-type stop --stop-price "115'31" --events events.csv
       tickgate explain "OYM 2027-03 C 48000" sell 5 500 --account A2 --server 127.0.0.1:50551
     """
-    order = Order(series, Side(side), quantity, premium, account)
+    order = Order(series.strip(), Side(side), quantity, premium.strip(), account, **terms)
     async with origin.client(at) as client:
         explanation = await client.explain(order)
     row = verdict_row(order, explanation.verdict, for_table=True)
     if style == "jsonl":
-        with Output(style, (*ORDER_FIELDS, *VERDICT_FIELDS, "checks")) as output:
+        with Output(style, (*ORDER_FIELDS, *VERDICT_FIELDS, "checks", *ORDER_TYPE_FIELDS)) as output:
             output.write(row | {"checks": explanation.checks})
     else:
         with Output(

@@ -1,9 +1,9 @@
 """Where a command's answers come from: a server, or a replay of `--events`."""
 
 from collections.abc import AsyncIterator, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager
 from datetime import UTC, datetime
-from functools import cached_property, partial, wraps
+from functools import cache, cached_property, partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,11 @@ from tickgate.cli.options.common import (
     together,
     was_typed,
 )
+from tickgate.cli.output.tables import note
+from tickgate.cli.rows.timeline import Source, event_sources
 from tickgate.cli.servers.replay import Replay, replaying
 from tickgate.clients import Client
+from tickgate.clients.files import EventRow
 from tickgate.rules import Rulebook, load_rulebook
 from tickgate.wire.bounds import DEFAULT_ADDRESS
 
@@ -48,13 +51,20 @@ class Origin:
         self.edition = edition
         self.encoding = encoding
         self._events = events
+        self._warn = cache(note)
 
     @cached_property
     def rulebook(self) -> Rulebook:
         return load_rulebook(*self.overlays, edition=self.edition)
 
     def replay(self) -> AbstractAsyncContextManager[Replay]:
-        return replaying(self._events, self.rulebook, self.encoding)
+        """It can be started again, and then repeats no warning."""
+        return replaying(self._sources, self.rulebook, self._warn)
+
+    @cached_property
+    def _sources(self) -> list[Source[EventRow]]:
+        stack = click.get_current_context().with_resource(ExitStack())
+        return event_sources(stack, self._events, self.rulebook, self.encoding, timed=True)
 
     @asynccontextmanager
     async def client(self, at: datetime | None = None) -> AsyncIterator[Client]:

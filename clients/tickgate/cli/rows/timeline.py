@@ -49,8 +49,8 @@ class Source(Generic[Row]):
     def __init__(
         self, stack: ExitStack, path: Path, reader: Reader[Row], inspect: Callable[[Row], object], name: str = ""
     ) -> None:
-        self._name = name or _name(path)
-        self._path = _rereadable(stack, path)
+        self._name = name or name_of(path)
+        self._path = rereadable(stack, path)
         self._reader: Reader[Row] = reader
         self.count = 0
         self.in_order = True
@@ -71,11 +71,25 @@ class Source(Generic[Row]):
         return self.rows() if self.in_order else sorted(self.rows(), key=time_of)
 
 
+class OutOfOrder(Exception):
+    pass
+
+
+def in_order(rows: Iterable[Row]) -> Iterator[Row]:
+    """Raises OutOfOrder at the first row that is earlier than the one before."""
+    last = LONG_AGO
+    for row in rows:
+        if (time := row.time or require_time(row)) < last:
+            raise OutOfOrder
+        last = time
+        yield row
+
+
 def event_sources(
     stack: ExitStack, paths: Sequence[Path], rulebook: Rulebook, encoding: str | None, *, timed: bool = False
 ) -> list[Source[EventRow]]:
     """Files that are read together, so that the definitions in one serve the others."""
-    files = [(_name(path), _rereadable(stack, path)) for path in paths]
+    files = [(name_of(path), rereadable(stack, path)) for path in paths]
     definitions = read_definitions(dict(files), rulebook)
     reader = partial(read_events, rulebook=rulebook, encoding=encoding, definitions=definitions, timed=timed)
     return [Source(stack, path, reader, require_time if timed else time_of, name) for name, path in files]
@@ -86,11 +100,11 @@ def merged(sources: Iterable[Source[EventRow]]) -> Iterator[EventRow]:
     return heapq.merge(*(source.by_time() for source in sources), key=time_of)
 
 
-def _name(path: Path) -> str:
+def name_of(path: Path) -> str:
     return "standard input" if str(path) == "-" else str(path)
 
 
-def _rereadable(stack: ExitStack, path: Path) -> Path:
+def rereadable(stack: ExitStack, path: Path) -> Path:
     """A pipe can be read only once."""
     if path.is_file() and str(path) != "-":
         return path

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 from functools import partial
 from typing import TypeVar
@@ -18,10 +18,13 @@ from tickgate.clients.files.sources import Source
 from tickgate.clients.files.tables import Cells, Table, position_time, row_time
 from tickgate.clients.files.timestamps import parse_day, parse_time
 from tickgate.rules.model.commands import (
+    BooksComplete,
+    Bust,
     Command,
     Event,
     EventKind,
     Fill,
+    FillCorrection,
     Ground,
     KillSwitch,
     Notice,
@@ -31,6 +34,7 @@ from tickgate.rules.model.commands import (
 )
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.orders import Side
+from tickgate.rules.model.times import chicago_date
 from tickgate.rules.rulebook.rulebook import Rulebook
 
 EVENT_COLUMNS = Columns(
@@ -43,6 +47,7 @@ EVENT_COLUMNS = Columns(
     "price premium px",
     "side",
     "id",
+    "ref",
     "until",
     "underlying",
     "day",
@@ -53,7 +58,7 @@ EVENT_COLUMNS = Columns(
 )
 
 _SWITCHES = ("kill", "reduce_only", "unkill")
-_KINDS = (*EventKind, "position", "fill", *NoticeKind, *_SWITCHES)
+_KINDS = (*EventKind, "position", "fill", "bust", "correct", "complete", *NoticeKind, *_SWITCHES)
 _OTHER_SPELLINGS = {"settlement": "settle", "preopen": "pre_open", "halt": "halted"}
 
 _Choice = TypeVar("_Choice", bound=StrEnum)
@@ -106,9 +111,9 @@ class _Row:
 
     def command(self) -> Command:
         command = self._command(self._kind, self._instrument, self._row.read("account", cells.label))
-        if self._kind not in (EventKind.HEARTBEAT, NoticeKind.WITHDRAW, *_SWITCHES):
+        if self._kind not in (EventKind.HEARTBEAT, NoticeKind.WITHDRAW, "bust", "correct", "complete", *_SWITCHES):
             self._row.require_column("instrument")
-        if self._kind in ("position", "fill", NoticeKind.EXERCISE, NoticeKind.ABANDON):
+        if self._kind in ("position", "fill", "bust", "correct", NoticeKind.EXERCISE, NoticeKind.ABANDON):
             self._row.require_column("account")
         return command
 
@@ -118,6 +123,10 @@ class _Row:
                 return Position(account, instrument, self._signed_quantity(), self.time)
             case "fill":
                 return self._fill(account, instrument)
+            case "bust" | "correct":
+                return self._amendment(kind, account, instrument)
+            case "complete":
+                return BooksComplete(self._day())
             case _ if kind in _SWITCHES:
                 if instrument:
                     raise InputError("instrument: a kill switch has none; to stop an instrument, halt it")
@@ -152,6 +161,21 @@ class _Row:
         side = Side.BUY if quantity > 0 else Side.SELL
         price = self._row.needed("price", self._price_of(instrument))
         return Fill(self._row.needed("id", cells.label), account, instrument, side, abs(quantity), price, self.time)
+
+    def _amendment(self, kind: str, account: str, instrument: str) -> Bust | FillCorrection:
+        own, fill = (self._row.needed(column, cells.label) for column in ("id", "ref"))
+        if kind == "bust":
+            return Bust(own, account, fill, self.time)
+        quantity = self._row.optional("value", self._numerals.whole)
+        if quantity == 0:
+            raise InputError("value: a fill cannot be corrected to no contracts; bust it")
+        price = self._row.read("price", self._price_of(instrument))
+        return FillCorrection(own, account, fill, abs(quantity or 0), price, self.time)
+
+    def _day(self) -> date:
+        if self.time is not None and not self._row.text("day").strip():
+            return chicago_date(self.time)
+        return self._row.needed("day", parse_day)
 
     def _notice(self, kind: NoticeKind, account: str, series: str) -> Notice:
         withdrawal = kind is NoticeKind.WITHDRAW

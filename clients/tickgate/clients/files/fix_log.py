@@ -2,104 +2,54 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import datetime
 
-import simplefix
-
-from tickgate.clients.files.rows import OrderRow
+from tickgate.clients.files.fix_lines import Logged, logged_messages
+from tickgate.clients.files.rows import UNREAD_SIDE, OrderRow
 from tickgate.clients.files.sources import Line, Source
-from tickgate.clients.files.timestamps import parse_time
-from tickgate.clients.fix.messages import Fields, Tag, fault
-from tickgate.clients.fix.orders import CANCELS, JUDGED, UNJUDGED, NotCheckedError, read_order
-from tickgate.clients.fix.settings import FixSettings
+from tickgate.clients.fix.instruments import Instruments
+from tickgate.clients.fix.kinds import Kind, kind_of, why_unsupported
+from tickgate.clients.fix.messages import Fields, Tag
+from tickgate.clients.fix.orders import SIDES, read_order
 from tickgate.rules.model.errors import InputError
-from tickgate.rules.model.orders import Order, Side
-
-_SOH = "\x01"
-_BEGIN = re.compile(r"8=FIXT?\.[0-9]\.[0-9](\x01|\^A|\||\\x01|\\u0001|\\001|<SOH>|\u2401)")
-_TYPE = re.compile(r"\x0135=([^\x01]+)\x01")
-_CHECKSUM = re.compile(r"\x0110=[0-9]{3}")
-_UTC_TIMESTAMP = re.compile(r"([0-9]{4})([0-9]{2})([0-9]{2})-([0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]+)?)Z?")
-_ORDER_TYPES = {*JUDGED, *CANCELS, *UNJUDGED}
-# simplefix reads a byte at a time. A value this long is refused whether or not its end is there.
-_LONG_VALUE = re.compile(r"(=[^\x01]{16384})[^\x01]+")
-_LONG_MESSAGE = 2**16
+from tickgate.rules.model.orders import Order
 
 
-def fix_rows(source: Source, lines: Iterator[Line], settings: FixSettings) -> Iterator[OrderRow]:
-    for number, line in lines:
-        _, *parts = _BEGIN.split(line)
-        if not parts and line.strip():
-            if re.search(r"(?:\x01|\||\^A)35=", line):
-                raise source.error("a FIX message does not start with BeginString (8) and a separator", number)
-            source.skip("lines with no FIX message")
-        for separator, rest in zip(parts[::2], parts[1::2], strict=True):
-            body = _SOH + rest.replace(separator, _SOH)
-            kind = _TYPE.search(body)
-            if kind and kind[1] not in _ORDER_TYPES:
-                source.skip("FIX messages that are not orders")
-                continue
-            try:
-                row = _row(_parse(body), settings, source.place(number), str(number))
-            except InputError as error:
-                raise source.error(error, number) from None
+def fix_rows(source: Source, lines: Iterator[Line], instruments: Instruments) -> Iterator[OrderRow]:
+    for message in logged_messages(source, lines):
+        if row := order_row(source, message, instruments):
             yield row
+        else:
+            source.skip("FIX messages that are not orders")
 
 
-def _parse(body: str) -> Fields:
-    """BodyLength and CheckSum are not verified: a log's masking and separators change both."""
-    end = _CHECKSUM.search(body)
-    if end is None:
-        raise InputError("the FIX message is cut short: it has no CheckSum (10)")
-    body = body[: end.end()]
-    if len(body) > _LONG_MESSAGE:
-        body = _LONG_VALUE.sub(r"\1", body)
-    parser = simplefix.FixParser(allow_empty_values=True)
-    parser.append_buffer(f"8=FIX{body}{_SOH}".encode())
+def order_row(source: Source, message: Logged, instruments: Instruments) -> OrderRow | None:
+    """A damaged message that may have been an order is an invalid one."""
+    line, time, fields, damage = message
+    row = OrderRow(source.place(line), time, _outline(fields, str(line)))
     try:
-        message = parser.get_message()
-    except (simplefix.errors.ParsingError, ValueError):
-        raise InputError("the FIX message has a field that is not tag=value") from None
-    if message is None:
-        raise InputError("the FIX message has a data field that is shorter than its stated length")
-    return Fields(message)
-
-
-def _row(fields: Fields, settings: FixSettings, place: str, default_id: str) -> OrderRow:
-    time = _time(fields)
-    if fields.need(Tag.MsgType) in CANCELS:
-        return OrderRow(place, time, _outline(fields, default_id), cancel=True)
-    try:
-        order = read_order(fields, settings)
-    except NotCheckedError as reason:
-        return OrderRow(place, time, _outline(fields, default_id), not_checked=str(reason))
+        kind = kind_of(fields)
+        if kind in (Kind.OTHER, Kind.REPORT):
+            return None
+        if kind is Kind.CANCEL:
+            return row._replace(cancel=True)
+        if kind is Kind.UNSUPPORTED:
+            return row._replace(not_checked=why_unsupported(fields))
+        if damage:
+            raise InputError(damage)
+        order = read_order(fields, instruments)
     except InputError as error:
-        return OrderRow(place, time, _outline(fields, default_id), problem=str(error))
-    return OrderRow(place, time, order if order.id else order._replace(id=default_id))
-
-
-def _time(fields: Fields) -> datetime | None:
-    for tag in (Tag.TransactTime, Tag.SendingTime):
-        if text := fields.get(tag):
-            stamp = _UTC_TIMESTAMP.fullmatch(text)
-            if stamp is None:
-                raise fields.wrong(tag, "a UTC time like 20270112-16:00:00")
-            try:
-                return parse_time("{}-{}-{}T{}Z".format(*stamp.groups()))
-            except InputError as error:
-                raise fault(tag, error) from None
-    return None
+        return row._replace(problem=damage or str(error))
+    return row._replace(order=order if order.id else order._replace(id=str(line)))
 
 
 def _outline(fields: Fields, default_id: str) -> Order:
-    """Enough of an order that gets no check for a reader to find it again."""
-
-    def shown(tag: Tag) -> str:
-        with suppress(InputError):
-            return fields.get(tag)
-        return ""
-
-    side = Side.SELL if shown(Tag.Side) == "2" else Side.BUY
-    quantity = int(shown(Tag.OrderQty)) if re.fullmatch("[0-9]{1,18}", shown(Tag.OrderQty)) else 0
-    return Order(shown(Tag.Symbol), side, quantity, "", shown(Tag.Account), shown(Tag.ClOrdID) or default_id)
+    """Enough of an order that cannot be judged for a reader to find it again."""
+    quantity = fields.shown(Tag.OrderQty)
+    return Order(
+        fields.shown(Tag.Symbol),
+        SIDES.get(fields.shown(Tag.Side), UNREAD_SIDE),
+        int(quantity) if re.fullmatch("[0-9]{1,18}", quantity) else 0,
+        "",
+        fields.shown(Tag.Account),
+        fields.shown(Tag.ClOrdID) or default_id,
+    )

@@ -5,13 +5,16 @@ from decimal import Decimal
 
 from tickgate.clients.files.cells import tidy
 from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.spreads import is_spread, require_leg_count
 from tickgate.rules.model.times import LAST_DAY
+from tickgate.rules.rulebook.globex import split_symbol
 from tickgate.rules.rulebook.rulebook import Rulebook
 
 _SIMPLE = re.compile(r"([+-]?[0-9]*)([.,])([0-9]*(?:[eE][+-]?[0-9]+)?)")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([., ])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)([.,])([0-9]+))?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _SMALL_EXPONENT = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)[eE][+-]?0{0,2}[12]?[0-9]")
+_NEGATIVE = re.compile(r"\(([0-9.,' ]+)\)|([0-9.,' ]+)-")
 _WHOLE = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?")
 
 _MONTH = r"(?:jan|feb|mar|mrz|mär|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
@@ -27,9 +30,11 @@ class AmbiguityError(InputError):
 
 
 def _in_thousands(rulebook: Rulebook) -> dict[str, bool]:
-    """By product: whether its prices run into the thousands."""
+    """By product and by Globex code: whether its prices run into the thousands."""
     futures = {code: code for code in rulebook.futures}
     futures |= {code: rulebook.terms(code, LAST_DAY).unit.future for code in rulebook.products}
+    for product, _, cycle in rulebook.cycles():
+        futures |= {cycle.globex + week: futures[product] for week in ("", *"12345") if cycle.globex}
     return {code: rulebook.future(future, LAST_DAY).max_price >= 10_000 for code, future in futures.items()}
 
 
@@ -48,8 +53,11 @@ class Numerals:
         self._doubtful = ""
 
     def in_thousands(self, instrument: str) -> bool | None:
-        """None for an alias, or any other name whose product is not known."""
-        return self._in_thousands.get(next(iter(instrument.split(None, 1)), "").upper())
+        """None for an alias, or any other name whose product is not known. A spread goes by its first leg."""
+        words = instrument.upper().split(None, 2)[1 if is_spread(instrument) else 0 :]
+        code = words[0] if words else ""
+        symbol = None if code in self._in_thousands else split_symbol(code)
+        return self._in_thousands.get(symbol.code if symbol else code)
 
     def price(self, cell: str, in_thousands: bool | None) -> str:
         """A plain decimal if the cell holds a number. Anything else is left for the rules to judge."""
@@ -61,10 +69,10 @@ class Numerals:
             )
         if text.endswith("%"):
             return self._decimal(text[:-1].rstrip(), False) + "%"
-        return self._decimal(text, in_thousands)
+        return self._decimal(_signed(text), in_thousands)
 
     def whole(self, cell: str) -> int:
-        text = tidy(cell)
+        text = _signed(tidy(cell))
         if not text:
             raise InputError("it is missing")
         if either := _EITHER.fullmatch(text):
@@ -80,6 +88,13 @@ class Numerals:
 
     def instrument(self, cell: str) -> str:
         """A name whose strike may have a decimal comma. An alias is left as it is."""
+        if is_spread(cell):
+            require_leg_count(cell.count("/") + 1)
+            legs = (tidy(leg).partition(" ") for leg in cell.split("/"))
+            return " / ".join(f"{ratio.replace(',', '.')} {self._outright(name)}" for ratio, _, name in legs)
+        return self._outright(cell)
+
+    def _outright(self, cell: str) -> str:
         words = tidy(cell).split(" ")
         if len(words) == 4 and words[2].upper() in ("C", "P", "CALL", "PUT"):
             # A spreadsheet leaves a name alone, so a point in it says nothing of the file's decimal mark.
@@ -119,6 +134,12 @@ class Numerals:
         self._doubtful = at_risk
         if not doubtful:
             self._shown.add(mark)
+
+
+def _signed(text: str) -> str:
+    """Accountants write -4 as `(4)`, and some ledgers as `4-`."""
+    negative = _NEGATIVE.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def _thousands_or_decimals(text: str) -> AmbiguityError:

@@ -1,19 +1,19 @@
 """Orders from a file, in whichever format its content shows."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from tickgate.clients.files.fix_lines import FIX_MESSAGE
+from tickgate.clients.files.fix_log import fix_rows
 from tickgate.clients.files.headers import recognise
 from tickgate.clients.files.order_table import ORDER_COLUMNS, order_rows
 from tickgate.clients.files.rows import OrderRow
 from tickgate.clients.files.sources import open_source
 from tickgate.clients.files.tables import Table
 from tickgate.clients.fix import FixSettings
+from tickgate.clients.fix.instruments import Instruments
 from tickgate.rules import Rulebook
-
-_FIX_MESSAGE = re.compile(r"8=FIXT?\.[0-9]\.[0-9]")
 
 
 def read_orders(
@@ -30,7 +30,7 @@ def read_orders(
     with open_source(path, name, skipped, encoding) as source:
         if source.is_dbn:
             raise source.error("it is DBN market data, which holds events and not orders")
-        found = recognise(source, [ORDER_COLUMNS], _FIX_MESSAGE)
+        found = recognise(source, [ORDER_COLUMNS], FIX_MESSAGE)
         if isinstance(found, Table):
             if timed:
                 found.require_time(source)
@@ -38,8 +38,4 @@ def read_orders(
             return
         if fix is None:
             raise source.error("it is a FIX log: give its symbols and scales with --fix SETTINGS.toml")
-        try:
-            from tickgate.clients.files.fix_log import fix_rows
-        except ImportError:
-            raise source.error("it is a FIX log, which needs simplefix: install tickgate[fix]") from None
-        yield from fix_rows(source, found, fix)
+        yield from fix_rows(source, found, Instruments(fix, rulebook))

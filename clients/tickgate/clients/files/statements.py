@@ -1,6 +1,5 @@
 """A broker's statement of open positions, or the output of `tickgate positions`."""
 
-import re
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
@@ -48,7 +47,6 @@ STATEMENT_BY_NAME = Columns(
 _RIGHTS = {"c": "C", "call": "C", "calls": "C", "p": "P", "put": "P", "puts": "P"}
 _NO_RIGHT = ("", "_", "f", "fut", "future", "futures")
 _SIGNS = {"long": 1, "l": 1, "short": -1, "s": -1}
-_NEGATIVE = re.compile(r"\(([^+-]+)\)|([^+-]+)-")
 
 
 def statement_rows(source: Source, table: Table, rulebook: Rulebook) -> Iterator[EventRow]:
@@ -168,10 +166,7 @@ def _expiring(code: str, day: date, rulebook: Rulebook) -> Contract:
 
 def _net(row: Cells, numerals: Numerals) -> int:
     def count(text: str) -> int:
-        text = cells.tidy(text)
-        if negative := _NEGATIVE.fullmatch(text):
-            return -numerals.whole(negative[1] or negative[2])
-        return 0 if text == "-" else numerals.whole(text)
+        return 0 if cells.tidy(text) == "-" else numerals.whole(text)
 
     long, short, net = (row.optional(column, count) for column in ("long", "short", "net"))
     if net is not None and row.has("long_short"):

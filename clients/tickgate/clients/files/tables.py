@@ -104,9 +104,9 @@ def json_table(source: Source, first: Line, lines: Iterator[Line], kinds: Sequen
 
 def row_time(time: str, day: str) -> datetime | None:
     """The time of a row, whose date may have a column of its own."""
-    time, day = time.strip(), day.strip()
+    time = time.strip()
     if day and (not time or _CLOCK_ONLY.match(time)):
-        time = f"{day} {time}"
+        time = f"{day} {time}".strip()
     try:
         return parse_time(time) if time else None
     except InputError as error:

@@ -3,10 +3,10 @@
 import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
-from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from tickgate.clients.files.cells import tidy
+from tickgate.clients.files.memo import Memo
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.instruments import product_of
 from tickgate.rules.model.times import CHICAGO, FIRST_DAY, LAST_DAY, LONG_AGO, chicago, covered, instant
@@ -56,7 +56,7 @@ def parse_time(text: str) -> datetime:
         if iso := _ISO.fullmatch(text):
             if iso[1]:
                 return _in_utc(datetime.fromisoformat(text))
-            if behind := _behind_utc(text[:13]):
+            if behind := _BEHIND_UTC[text[:13]]:
                 return datetime.fromisoformat(text + "Z") + behind
         return _spelt_otherwise(tidy(text))
     except InputError:
@@ -96,7 +96,6 @@ def _month_named(name: str) -> int:
     return next((month for month, whole in enumerate(_MONTHS, 1) if whole.startswith(name.replace("jly", "jul"))), 0)
 
 
-@lru_cache(maxsize=256)
 def _behind_utc(chicago_hour: str) -> timedelta | None:
     """The clocks change on the hour, so one look at the zone serves all of an hour's rows."""
     local = datetime.fromisoformat(chicago_hour)
@@ -104,6 +103,9 @@ def _behind_utc(chicago_hour: str) -> timedelta | None:
         return instant(local) - local.replace(tzinfo=UTC)
     except InputError:
         return None  # the slow path words the refusal with the whole time
+
+
+_BEHIND_UTC = Memo(_behind_utc)
 
 
 def _in_utc(when: datetime) -> datetime:

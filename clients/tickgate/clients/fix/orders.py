@@ -1,134 +1,99 @@
-"""A NewOrderSingle or an OrderCancelReplaceRequest as an order."""
+"""An order, single or multi-leg, or its replacement, as tickgate's order."""
 
-import re
+from datetime import UTC, datetime
 from decimal import Decimal
-from fractions import Fraction
 
-from tickgate.clients.fix.messages import Fields, Message, Tag, fault
-from tickgate.clients.fix.settings import FixProduct, FixSettings
-from tickgate.rules.model.decimals import plain
+from tickgate.clients.fix.instruments import Instrument, Instruments
+from tickgate.clients.fix.kinds import Kind, kind_of, why_unsupported
+from tickgate.clients.fix.messages import Fields, Message, Tag
+from tickgate.clients.fix.settings import FixSettings
 from tickgate.rules.model.errors import InputError, quoted
-from tickgate.rules.model.orders import Order, Side
+from tickgate.rules.model.orders import Order, OrderType, Side, TimeInForce
+from tickgate.rules.rulebook.rulebook import Rulebook
 
-JUDGED = frozenset({"D", "G"})
-CANCELS = frozenset({"F", "K", "q", "u"})
-UNJUDGED = {
-    "AB": "a multi-leg order",
-    "AC": "a multi-leg order",
-    "E": "a list of orders",
-    "s": "a cross order",
-    "t": "a cross order",
-    "S": "a quote",
-    "i": "a mass quote",
+SIDES = {"1": Side.BUY, "2": Side.SELL, "5": Side.SELL, "6": Side.SELL}
+# A multi-leg order may instead be for the legs as they are defined (B), or for their opposite (C).
+_MULTI_LEG_SIDES = SIDES | {"B": Side.BUY, "C": Side.SELL}
+_ORDER_TYPES = {
+    "": OrderType.LIMIT,
+    "1": OrderType.MARKET,
+    "2": OrderType.LIMIT,
+    "3": OrderType.STOP,
+    "4": OrderType.STOP_LIMIT,
+    "K": OrderType.MARKET,  # whatever is left rests at the price of the first fill
 }
-
-_SIDES = {"1": Side.BUY, "2": Side.SELL, "5": Side.SELL, "6": Side.SELL}
-_RIGHTS = {"0": "P", "1": "C"}
-_OPTION_TYPES = ("", "OPT", "OOF", "FOP")
-_UNPRICED_ORDER_TYPES = ("1", "3", "J", "K", "P")
-_PER_UNIT, _FIXED_CABINET = "2", "10"
-
-_NUMBER = re.compile(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
-_WHOLE = re.compile(r"(-?[0-9]{1,18})(?:\.0*)?")
-_MATURITY = re.compile(r"([0-9]{4})([0-9]{2})(?:([0-9]{2})|(w[1-5]))?")
+# At the opening (2), until the close's crossing (5) and at the close (7) all end with the day.
+_TIMES_IN_FORCE = {
+    **dict.fromkeys(("", "0", "2", "5", "7"), TimeInForce.DAY),
+    "1": TimeInForce.GTC,
+    "3": TimeInForce.IOC,
+    "4": TimeInForce.FOK,
+    "6": TimeInForce.GTD,
+}
+_PER_UNIT, _FIXED_CABINET, _VARIABLE_CABINET = "2", "10", "11"
 
 
 class NotCheckedError(InputError):
-    """A well-formed message that tickgate cannot judge, such as a multi-leg order."""
+    """A cancel, or another message that cannot trade. It needs no verdict: forward it."""
 
 
-def order_from_fix(message: Message, settings: FixSettings) -> Order:
-    """The order in a message. Raises InputError, naming the tag, or NotCheckedError."""
-    return read_order(Fields(message), settings)
+class UnsupportedOrderError(InputError):
+    """A message that can trade and cannot be judged, such as a quote. Reject it."""
 
 
-def read_order(fields: Fields, settings: FixSettings) -> Order:
-    _require_single_priced_option(fields)
-    alias = "" if fields.get(Tag.StrikePrice) else _alias(fields, settings)
-    symbol = fields.get(Tag.Symbol).replace("[N/A]", "") or alias or fields.need(Tag.Symbol)
-    try:
-        code, product = settings.product(symbol)
-    except InputError as error:
-        raise fault(Tag.Symbol, error) from None
-    series = alias or _series(fields, code, product, weekly=product.names_weekly(symbol))
-    side = _SIDES.get(fields.need(Tag.Side))
-    if side is None:
-        raise fields.wrong(Tag.Side, "1 (buy) or 2 (sell)")
-    quantity = _WHOLE.fullmatch(fields.need(Tag.OrderQty))
-    if quantity is None:
-        raise fields.wrong(Tag.OrderQty, "a whole number of contracts")
-    premium = _premium(fields, product)
-    return Order(series, side, int(quantity[1]), premium, fields.get(Tag.Account), fields.get(Tag.ClOrdID))
+def order_from_fix(message: Message, settings: FixSettings, rulebook: Rulebook | None = None) -> Order:
+    """The order in a message. Raises NotCheckedError if there is none, and InputError if it must be rejected.
+
+    The rulebook gives the weeklies' codes and days. The default is the current edition.
+    """
+    fields = Fields(message)
+    match kind_of(fields):
+        case Kind.NEW | Kind.REPLACE:
+            return read_order(fields, Instruments(settings, rulebook))
+        case Kind.UNSUPPORTED:
+            raise UnsupportedOrderError(why_unsupported(fields))
+        case Kind.CANCEL:
+            raise NotCheckedError("a cancel, which is never blocked")
+        case _:
+            raise NotCheckedError(f"a message of type {quoted(fields.get(Tag.MsgType))}, which is no order")
 
 
-def _require_single_priced_option(fields: Fields) -> None:
-    kind = fields.need(Tag.MsgType)
-    if kind in CANCELS:
-        raise NotCheckedError("a cancel, which is never blocked")
-    if kind not in JUDGED:
-        raise NotCheckedError(UNJUDGED.get(kind, f"a message of type {quoted(kind)}, which is no order"))
-    security_type = fields.get(Tag.SecurityType)
-    if security_type == "MLEG" or fields.get(Tag.NoLegs) not in ("", "0"):
-        raise NotCheckedError("a multi-leg order")
-    if security_type not in _OPTION_TYPES or fields.get(Tag.CFICode).startswith("F"):
-        raise NotCheckedError("an order that is not for an option")
-    if fields.get(Tag.OrdType) in _UNPRICED_ORDER_TYPES and not fields.get(Tag.Price):
-        raise NotCheckedError("an order with no limit price")
+def read_order(fields: Fields, instruments: Instruments) -> Order:
+    instrument = read_instrument(fields, instruments)
+    order_type = fields.choice(Tag.OrdType, _ORDER_TYPES, "market (1, K), limit (2), stop (3) or stop limit (4)")
+    has_limit = order_type in (OrderType.LIMIT, OrderType.STOP_LIMIT)
+    has_stop = order_type in (OrderType.STOP, OrderType.STOP_LIMIT)
+    if not has_stop and fields.get(Tag.StopPx).strip("0."):
+        raise fields.fault(Tag.StopPx, f"a {order_type} order has none")
+    return Order(
+        instrument.name,
+        fields.choice(Tag.Side, _MULTI_LEG_SIDES if fields.get(Tag.NoLegs) else SIDES, "1 (buy) or 2 (sell)"),
+        fields.whole(Tag.OrderQty),
+        read_price(fields, Tag.Price, instrument, instruments) if has_limit else "",
+        fields.get(Tag.Account),
+        fields.get(Tag.ClOrdID),
+        order_type=order_type,
+        stop_price=fields.scaled(Tag.StopPx, instrument.price_scale) if has_stop else "",
+        time_in_force=fields.choice(Tag.TimeInForce, _TIMES_IN_FORCE, "a time in force from 0 to 7"),
+    )
 
 
-def _alias(fields: Fields, settings: FixSettings) -> str:
-    alias = next(filter(None, map(fields.get, settings.alias_tags)), "")
-    # A symbol beside a maturity and a right is a product's, and so the strike was left out.
-    if not alias or (alias == fields.get(Tag.Symbol) and fields.get(Tag.PutOrCall)):
-        raise fault(Tag.StrikePrice, "it is missing, and there is no alias")
-    return alias
+def read_instrument(fields: Fields, instruments: Instruments) -> Instrument:
+    return instruments.read(fields, (fields.time() or datetime.now(UTC)).date())
 
 
-def _series(fields: Fields, code: str, product: FixProduct, *, weekly: bool) -> str:
-    strike = _scaled(fields, Tag.StrikePrice, product.strike_scale)
-    return f"{code} {_expiry(fields, weekly=weekly)} {_right(fields)} {strike}"
-
-
-def _expiry(fields: Fields, *, weekly: bool) -> str:
-    """MaturityDate cannot tell a weekly from a month: a March bond option matures in February."""
-    if fields.get(Tag.MaturityMonthYear) or not weekly:
-        maturity = _MATURITY.fullmatch(fields.need(Tag.MaturityMonthYear))
-        if maturity is None:
-            raise fields.wrong(Tag.MaturityMonthYear, "like 202703 or 20270217")
-        year, month, day, week = maturity.groups()
-        if not (weekly or day or week):
-            return f"{year}-{month}"
-        if day := day or fields.get(Tag.MaturityDay):
-            return f"{year}-{month}-{day:0>2}"
-    maturity = _MATURITY.fullmatch(fields.need(Tag.MaturityDate))
-    if maturity is None or not maturity[3]:
-        raise fields.wrong(Tag.MaturityDate, "a date like 20270217")
-    return "-".join(maturity.groups()[:3])
-
-
-def _right(fields: Fields) -> str:
-    """FIX 4.3 dropped PutOrCall for CFICode, and later versions have both."""
-    classified = {"OC": "C", "OP": "P"}.get(fields.get(Tag.CFICode)[:2])
-    if classified and not fields.get(Tag.PutOrCall):
-        return classified
-    right = _RIGHTS.get(fields.need(Tag.PutOrCall))
-    if right is None:
-        raise fields.wrong(Tag.PutOrCall, "0 (put) or 1 (call)")
-    if classified not in (None, right):
-        raise fault(Tag.PutOrCall, "it contradicts CFICode (461)")
-    return right
-
-
-def _premium(fields: Fields, product: FixProduct) -> str:
-    price_type = fields.get(Tag.PriceType) or _PER_UNIT
-    if price_type == _FIXED_CABINET:
+def read_price(fields: Fields, tag: Tag, instrument: Instrument, instruments: Instruments) -> str:
+    """A cabinet that comes with a price must be at that price."""
+    kinds = dict.fromkeys(("", _PER_UNIT), False) | dict.fromkeys((_FIXED_CABINET, _VARIABLE_CABINET), True)
+    is_cabinet = fields.choice(Tag.PriceType, kinds, "2 (per unit), 10 (fixed cabinet) or 11 (variable cabinet)")
+    if not (is_cabinet and instrument.code):
+        return fields.scaled(tag, instrument.price_scale)
+    if fields.get(Tag.PriceType) == _FIXED_CABINET and not fields.get(tag).strip("0."):
         return "CAB"
-    if price_type != _PER_UNIT:
-        raise fields.wrong(Tag.PriceType, "2 (per unit) or 10 (fixed cabinet)")
-    return _scaled(fields, Tag.Price, product.price_scale)
-
-
-def _scaled(fields: Fields, tag: Tag, scale: Decimal) -> str:
-    if not _NUMBER.fullmatch(text := fields.need(tag)) or len(text) > 64:
-        raise fields.wrong(tag, "a plain decimal number")
-    return plain(Fraction(text) * Fraction(scale))
+    price = fields.scaled(tag, instrument.price_scale)
+    rulebook, day = instruments.rulebook, (fields.time() or datetime.now(UTC)).date()
+    terms = rulebook.terms(instrument.code, day) if instrument.is_option else None
+    amounts = terms.cabinet.dollars if terms and terms.cabinet else ()
+    if terms is None or Decimal(price) * terms.unit.multiplier not in amounts:
+        raise fields.fault(tag, f"{price} is not a cabinet price, which {fields.name(Tag.PriceType)} says it is")
+    return price
