@@ -61,7 +61,7 @@ class Replay:
             if at >= quiet_until:
                 await self.run_to(at)
                 core, quiet_until = self._ledger.core, self._next_change(at)
-            verdicts += core.check_all([typed_fields(order)], at, ANYONE)
+            verdicts += core.check([typed_fields(order)], at, ANYONE)
         return verdicts
 
     def _next_change(self, now: datetime) -> datetime:
