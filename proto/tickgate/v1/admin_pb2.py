@@ -27,7 +27,7 @@ from tickgate.v1 import common_pb2 as tickgate_dot_v1_dot_common__pb2
 from tickgate.v1 import orders_pb2 as tickgate_dot_v1_dot_orders__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17tickgate/v1/admin.proto\x12\x0btickgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18tickgate/v1/common.proto\x1a\x18tickgate/v1/orders.proto\"[\n\x14SetKillSwitchRequest\x12,\n\x0bkill_switch\x18\x01 \x01(\x0b\x32\x17.tickgate.v1.KillSwitch\x12\x15\n\rvalidate_only\x18\x02 \x01(\x08\"a\n\x15SetKillSwitchResponse\x12%\n\x07receipt\x18\x01 \x01(\x0b\x32\x14.tickgate.v1.Receipt\x12!\n\x05stamp\x18\x02 \x01(\x0b\x32\x12.tickgate.v1.Stamp\"\x17\n\x15ReloadRulebookRequest\";\n\x16ReloadRulebookResponse\x12!\n\x05stamp\x18\x01 \x01(\x0b\x32\x12.tickgate.v1.Stamp\"\xda\x01\n\x16SearchDecisionsRequest\x12\x10\n\x08order_id\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x02 \x01(\t\x12#\n\x06reason\x18\x03 \x01(\x0e\x32\x13.tickgate.v1.Reason\x12\x15\n\x08\x61\x63\x63\x65pted\x18\x04 \x01(\x08H\x00\x88\x01\x01\x12)\n\x05since\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x0b\n\t_accepted\"\xb1\x01\n\x08\x44\x65\x63ision\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x63\x61ller\x18\x02 \x01(\t\x12!\n\x05order\x18\x03 \x01(\x0b\x32\x12.tickgate.v1.Order\x12%\n\x07verdict\x18\x04 \x01(\x0b\x32\x14.tickgate.v1.Verdict\x12!\n\x05stamp\x18\x05 \x01(\x0b\x32\x12.tickgate.v1.Stamp\"C\n\x17SearchDecisionsResponse\x12(\n\tdecisions\x18\x01 \x03(\x0b\x32\x15.tickgate.v1.Decision\"\x0f\n\rBackupRequest\",\n\x0e\x42\x61\x63kupResponse\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04size\x18\x02 \x01(\x04\"\x14\n\x12\x41\x63\x63\x65ptClockRequest\"\x94\x01\n\x13\x41\x63\x63\x65ptClockResponse\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\x0crewound_from\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x05stamp\x18\x03 \x01(\x0b\x32\x12.tickgate.v1.Stamp2\xb8\x03\n\x0c\x41\x64minService\x12V\n\rSetKillSwitch\x12!.tickgate.v1.SetKillSwitchRequest\x1a\".tickgate.v1.SetKillSwitchResponse\x12Y\n\x0eReloadRulebook\x12\".tickgate.v1.ReloadRulebookRequest\x1a#.tickgate.v1.ReloadRulebookResponse\x12^\n\x0fSearchDecisions\x12#.tickgate.v1.SearchDecisionsRequest\x1a$.tickgate.v1.SearchDecisionsResponse0\x01\x12\x43\n\x06\x42\x61\x63kup\x12\x1a.tickgate.v1.BackupRequest\x1a\x1b.tickgate.v1.BackupResponse0\x01\x12P\n\x0b\x41\x63\x63\x65ptClock\x12\x1f.tickgate.v1.AcceptClockRequest\x1a .tickgate.v1.AcceptClockResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17tickgate/v1/admin.proto\x12\x0btickgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18tickgate/v1/common.proto\x1a\x18tickgate/v1/orders.proto\"[\n\x14SetKillSwitchRequest\x12,\n\x0bkill_switch\x18\x01 \x01(\x0b\x32\x17.tickgate.v1.KillSwitch\x12\x15\n\rvalidate_only\x18\x02 \x01(\x08\"a\n\x15SetKillSwitchResponse\x12%\n\x07receipt\x18\x01 \x01(\x0b\x32\x14.tickgate.v1.Receipt\x12!\n\x05stamp\x18\x02 \x01(\x0b\x32\x12.tickgate.v1.Stamp\"\x17\n\x15ReloadRulebookRequest\";\n\x16ReloadRulebookResponse\x12!\n\x05stamp\x18\x01 \x01(\x0b\x32\x12.tickgate.v1.Stamp\"\xda\x01\n\x16SearchDecisionsRequest\x12\x10\n\x08order_id\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x02 \x01(\t\x12#\n\x06reason\x18\x03 \x01(\x0e\x32\x13.tickgate.v1.Reason\x12\x15\n\x08\x61\x63\x63\x65pted\x18\x04 \x01(\x08H\x00\x88\x01\x01\x12)\n\x05since\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x0b\n\t_accepted\"\xd1\x01\n\x08\x44\x65\x63ision\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x63\x61ller\x18\x02 \x01(\t\x12!\n\x05order\x18\x03 \x01(\x0b\x32\x12.tickgate.v1.Order\x12%\n\x07verdict\x18\x04 \x01(\x0b\x32\x14.tickgate.v1.Verdict\x12!\n\x05stamp\x18\x05 \x01(\x0b\x32\x12.tickgate.v1.Stamp\x12\x0c\n\x04\x62ook\x18\x06 \x01(\t\x12\x10\n\x08replaces\x18\x07 \x01(\t\"C\n\x17SearchDecisionsResponse\x12(\n\tdecisions\x18\x01 \x03(\x0b\x32\x15.tickgate.v1.Decision\"\x0f\n\rBackupRequest\",\n\x0e\x42\x61\x63kupResponse\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04size\x18\x02 \x01(\x04\"\x14\n\x12\x41\x63\x63\x65ptClockRequest\"\x94\x01\n\x13\x41\x63\x63\x65ptClockResponse\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\x0crewound_from\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x05stamp\x18\x03 \x01(\x0b\x32\x12.tickgate.v1.Stamp2\xb8\x03\n\x0c\x41\x64minService\x12V\n\rSetKillSwitch\x12!.tickgate.v1.SetKillSwitchRequest\x1a\".tickgate.v1.SetKillSwitchResponse\x12Y\n\x0eReloadRulebook\x12\".tickgate.v1.ReloadRulebookRequest\x1a#.tickgate.v1.ReloadRulebookResponse\x12^\n\x0fSearchDecisions\x12#.tickgate.v1.SearchDecisionsRequest\x1a$.tickgate.v1.SearchDecisionsResponse0\x01\x12\x43\n\x06\x42\x61\x63kup\x12\x1a.tickgate.v1.BackupRequest\x1a\x1b.tickgate.v1.BackupResponse0\x01\x12P\n\x0b\x41\x63\x63\x65ptClock\x12\x1f.tickgate.v1.AcceptClockRequest\x1a .tickgate.v1.AcceptClockResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,17 +45,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SEARCHDECISIONSREQUEST']._serialized_start=404
   _globals['_SEARCHDECISIONSREQUEST']._serialized_end=622
   _globals['_DECISION']._serialized_start=625
-  _globals['_DECISION']._serialized_end=802
-  _globals['_SEARCHDECISIONSRESPONSE']._serialized_start=804
-  _globals['_SEARCHDECISIONSRESPONSE']._serialized_end=871
-  _globals['_BACKUPREQUEST']._serialized_start=873
-  _globals['_BACKUPREQUEST']._serialized_end=888
-  _globals['_BACKUPRESPONSE']._serialized_start=890
-  _globals['_BACKUPRESPONSE']._serialized_end=934
-  _globals['_ACCEPTCLOCKREQUEST']._serialized_start=936
-  _globals['_ACCEPTCLOCKREQUEST']._serialized_end=956
-  _globals['_ACCEPTCLOCKRESPONSE']._serialized_start=959
-  _globals['_ACCEPTCLOCKRESPONSE']._serialized_end=1107
-  _globals['_ADMINSERVICE']._serialized_start=1110
-  _globals['_ADMINSERVICE']._serialized_end=1550
+  _globals['_DECISION']._serialized_end=834
+  _globals['_SEARCHDECISIONSRESPONSE']._serialized_start=836
+  _globals['_SEARCHDECISIONSRESPONSE']._serialized_end=903
+  _globals['_BACKUPREQUEST']._serialized_start=905
+  _globals['_BACKUPREQUEST']._serialized_end=920
+  _globals['_BACKUPRESPONSE']._serialized_start=922
+  _globals['_BACKUPRESPONSE']._serialized_end=966
+  _globals['_ACCEPTCLOCKREQUEST']._serialized_start=968
+  _globals['_ACCEPTCLOCKREQUEST']._serialized_end=988
+  _globals['_ACCEPTCLOCKRESPONSE']._serialized_start=991
+  _globals['_ACCEPTCLOCKRESPONSE']._serialized_end=1139
+  _globals['_ADMINSERVICE']._serialized_start=1142
+  _globals['_ADMINSERVICE']._serialized_end=1582
 # @@protoc_insertion_point(module_scope)

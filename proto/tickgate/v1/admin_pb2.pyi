@@ -179,8 +179,14 @@ class Decision(_message.Message):
     ORDER_FIELD_NUMBER: _builtins.int
     VERDICT_FIELD_NUMBER: _builtins.int
     STAMP_FIELD_NUMBER: _builtins.int
+    BOOK_FIELD_NUMBER: _builtins.int
+    REPLACES_FIELD_NUMBER: _builtins.int
     caller: _builtins.str
     """Who sent the order."""
+    book: _builtins.str
+    """For a tracked order, its book."""
+    replaces: _builtins.str
+    """For a replace, the id of the order that it is about."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """The instant of the verdict, on the server's clock."""
@@ -205,10 +211,12 @@ class Decision(_message.Message):
         order: _orders_pb2.Order | None = ...,
         verdict: _orders_pb2.Verdict | None = ...,
         stamp: _common_pb2.Stamp | None = ...,
+        book: _builtins.str = ...,
+        replaces: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["order", b"order", "stamp", b"stamp", "time", b"time", "verdict", b"verdict"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller", "order", b"order", "stamp", b"stamp", "time", b"time", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["book", b"book", "caller", b"caller", "order", b"order", "replaces", b"replaces", "stamp", b"stamp", "time", b"time", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -100,6 +100,17 @@ class Journal(Protocol):
 
     # Sharing with other servers
 
+    @property
+    def replica(self) -> str:
+        """This server's name among them, which is new at each start. Empty if it is alone."""
+
+    @property
+    def vouches_for(self) -> float:
+        """The seconds after an append by which every server has applied the entry, or else is stale."""
+
+    def hears(self, replica: str) -> bool:
+        """Whether that server has given a sign of life lately."""
+
     def turn(self) -> AbstractContextManager[None]:
         """Around the attempts to append one change, so that a server that keeps losing is let through."""
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
 
@@ -14,7 +14,8 @@ from tickgate.rules.admission.drafts import Draft
 from tickgate.rules.admission.events import CLOCK_SKEW
 from tickgate.rules.core import Core
 from tickgate.rules.model.commands import Command
-from tickgate.rules.state.records import Change
+from tickgate.rules.state.records import Change, Record
+from tickgate.rules.state.state import State
 from tickgate.server.journal.entries import JournalError
 from tickgate.server.journal.interface import Journal
 from tickgate.server.ledger.applier import Applier
@@ -110,6 +111,10 @@ class Ledger(Applier):
         """
         await self._to_the_end(self._note(caller, rewind))
 
+    async def record(self, decide: Callable[[State], Sequence[Record]], caller: str) -> None:
+        """Journal records that no command makes. `decide` sees the latest state, and may give none or raise."""
+        await self._to_the_end(self._record(decide, caller))
+
     async def write_stops(self) -> None:
         """Try again to journal the halts and kill switches that were refused."""
         if self.stops.waiting:
@@ -163,6 +168,15 @@ class Ledger(Applier):
                     rewinds = rewind and self.core.state.time > now + CLOCK_SKEW
                     change = Change(now if rewinds else max(now, self.core.state.time))
                     if await self._append(change, caller, rewinds=rewinds) is not None:
+                        return
+
+    async def _record(self, decide: Callable[[State], Sequence[Record]], caller: str) -> None:
+        async with self._lock:
+            with self.journal.turn():
+                while True:
+                    await self._follow()
+                    change = Change(self._trusted_now(), tuple(decide(self.core.state)))
+                    if await self._commit(change, caller) is not None:
                         return
 
     async def _decide(

@@ -21,6 +21,7 @@ from tickgate.wire.bounds import GATEWAY_KEY
 
 class Role(StrEnum):
     ORDERS = "orders"
+    TRADE = "trade"
     MARKET = "market"
     CLEARING = "clearing"
     ADMIN = "admin"
@@ -35,6 +36,8 @@ _ANY_ROLE = tuple({role} for role in Role)
 # Each method, and the sets of roles of which a caller must hold one whole. What is not here is denied.
 PERMITS = {
     **_for("tickgate.v1.OrdersService", "CheckStream Check Explain GetContract ListStrikes", {Role.ORDERS}),
+    **_for("tickgate.v1.TradeService", "Trade", {Role.TRADE}),
+    **_for("tickgate.v1.TradeService", "ListBooks ListWorkingOrders CloseBook", {Role.ADMIN}),
     **_for("tickgate.v1.MarketService", "Publish PublishStream", {Role.MARKET}),
     **_for("tickgate.v1.MarketService", "ReadState WatchState GetStatus", *_ANY_ROLE),
     **_for("tickgate.v1.ClearingService", "SetPositions RecordFills SubmitNotice ListPositions", {Role.CLEARING}),

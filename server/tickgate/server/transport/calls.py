@@ -30,7 +30,7 @@ from tickgate.wire.messages import parse
 log = logging.getLogger(__name__)
 
 Context = grpc.aio.ServicerContext[bytes, bytes]
-Handler = Callable[[bytes, Identity, Lane], Any]
+Handler = Callable[[Any, Identity, Lane], Any]
 Shape = Callable[[Handler, Any, Context, Identity, Lane], Awaitable[bytes | None]]
 
 # Any gateway may ask these, and an answer can hold the event loop for long.
@@ -68,25 +68,36 @@ class Calls:
                 ending.reschedule(0)
 
     def handlers(
-        self, descriptor: Any, service: object, *, raw: Collection[str] = (), name: str = ""
+        self,
+        descriptor: Any,
+        service: object,
+        *,
+        raw: Collection[str] = (),
+        whole: Collection[str] = (),
+        name: str = "",
     ) -> grpc.GenericRpcHandler:
-        """For a protobuf service descriptor. The methods in `raw` take and give bytes, and get the lane too."""
+        """For a protobuf service descriptor. The methods in `raw` take and give bytes, and get the lane too.
+
+        Those in `whole` get the context of a two-way stream, and read and write it themselves.
+        """
         name = name or descriptor.full_name
         methods = {}
         for method in descriptor.methods:
             handler = getattr(service, re.sub(r"(?<=.)([A-Z])", r"_\1", method.name).lower())
-            if method.name not in raw:
+            if method.name not in (*raw, *whole):
                 handler = _parsing(handler, GetMessageClass(method.input_type))
             if method.name in _QUESTIONS:
                 handler = _charged(handler)
-            methods[method.name] = self._handler(f"/{name}/{method.name}", method, handler)
+            methods[method.name] = self._handler(f"/{name}/{method.name}", method, handler, method.name in whole)
         return grpc.method_handlers_generic_handler(name, methods)
 
-    def _handler(self, path: str, method: MethodDescriptor, handler: Handler) -> "grpc.RpcMethodHandler[Any, Any]":
+    def _handler(
+        self, path: str, method: MethodDescriptor, handler: Handler, is_whole: bool
+    ) -> "grpc.RpcMethodHandler[Any, Any]":
         service = method.containing_service.name.removesuffix("Service").removeprefix("Server").lower()
         serve = partial(self._serve, path, service, handler)
         if method.client_streaming:
-            return grpc.stream_stream_rpc_method_handler(partial(serve, _converse))
+            return grpc.stream_stream_rpc_method_handler(partial(serve, _hand_over if is_whole else _converse))
         if method.server_streaming:
             return grpc.unary_stream_rpc_method_handler(partial(serve, _send_many))
         return grpc.unary_unary_rpc_method_handler(partial(serve, _answer))
@@ -176,6 +187,10 @@ async def _send_many(handler: Handler, request: bytes, context: Context, identit
         await replies.aclose()
 
 
+async def _hand_over(handler: Handler, _: object, context: Context, identity: Identity, lane: Lane) -> None:
+    await handler(context, identity, lane)
+
+
 async def _converse(handler: Handler, _: object, context: Context, identity: Identity, lane: Lane) -> None:
     await context.send_initial_metadata([(ADMITTED_KEY, "true")])
     request = await context.read()
@@ -183,17 +198,18 @@ async def _converse(handler: Handler, _: object, context: Context, identity: Ide
         await lane.admit()
         reply = _bytes(await handler(request, identity, lane))
         if len(request) >= _BUSY_CALLER:
-            request = await _write_and_read(context, reply)
+            request = await write_and_read(context, reply)
         else:
             await context.write(reply)
             request = await context.read()
 
 
-async def _write_and_read(context: Context, reply: bytes) -> bytes:
+async def write_and_read(context: Context, reply: bytes, on_written: Callable[[], None] = lambda: None) -> bytes:
     """One turn of the event loop ends both. It delays the reply a little, so it pays only if a request is waiting."""
     reading = asyncio.create_task(context.read())
     try:
         await context.write(reply)
+        on_written()
         return await reading
     finally:
         reading.cancel()

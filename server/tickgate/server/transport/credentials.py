@@ -19,7 +19,7 @@ from tickgate.server.transport.access import Role, hash_token
 
 VALID_FOR = timedelta(days=90)
 CALLERS = {
-    "gateway": [Role.ORDERS],
+    "gateway": [Role.ORDERS, Role.TRADE],
     "feed": [Role.MARKET],
     "back-office": [Role.CLEARING],
     "operator": list(Role),

@@ -62,6 +62,9 @@ class Presence:
         if agreed and (conflict := self.rulebook_conflict()):
             log.warning("exercise and expiry wait for the rulebooks to agree", extra={"cause": conflict})
 
+    def hears(self, replica: str) -> bool:
+        return replica in self._others
+
     def wrote(self, replica: str) -> None:
         self._queue.pop(replica, None)
 

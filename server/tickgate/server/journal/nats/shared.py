@@ -143,6 +143,17 @@ class SharedJournal(Journal):
     def applied(self, sequence: int) -> None:
         self._follower.advance(sequence)
 
+    @property
+    def replica(self) -> str:
+        return self._presence.name
+
+    @property
+    def vouches_for(self) -> float:
+        return LEASE
+
+    def hears(self, replica: str) -> bool:
+        return self._presence.hears(replica)
+
     def announce(self, rulebook: str) -> None:
         self._presence.rulebook = rulebook
         self._follower.beat_now()

@@ -114,6 +114,17 @@ class LocalJournal(Journal):
     def staleness(self) -> str:
         return ""
 
+    @property
+    def replica(self) -> str:
+        return ""
+
+    @property
+    def vouches_for(self) -> float:
+        return 0
+
+    def hears(self, replica: str) -> bool:
+        return False
+
     def turn(self) -> AbstractContextManager[None]:
         return nullcontext()
 
