@@ -142,6 +142,8 @@ async def test_verify_follows_archive_files_that_are_moved_and_finds_damage_in_t
     assert command("verify", "--data", data, "--archive", shelf).exit_code == 0
     first = min(shelf.iterdir())
     whole = first.read_bytes()
+    first.write_bytes(whole + whole[:15])  # as in the middle of a step
+    assert command("verify", "--data", data, "--archive", shelf).exit_code == 0
     for harmed in (whole[:-9], whole[:20] + bytes([whole[20] ^ 1]) + whole[21:], gzip.compress(b"")):
         first.write_bytes(harmed)
         done = command("verify", "--data", data, "--archive", shelf)

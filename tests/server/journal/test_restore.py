@@ -88,11 +88,11 @@ async def test_a_reload_to_another_mode_is_journalled(start, overlay):
 
 async def test_a_backup_is_staged_beside_the_data_and_leaves_nothing(start, tmp_path, monkeypatch):
     data = tmp_path / "data"
-    (data / "staging-left-by-a-kill").mkdir(parents=True)
+    (data / ".tickgate-backup-left-by-a-kill").mkdir(parents=True)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "no-such-place"))
     async with start() as server, Client(server.address) as client:
         assert (await client.backup(tmp_path / "one")).stat().st_size
         monkeypatch.setattr(backup, "_SPARE", 2**62)
         with pytest.raises(Unavailable, match=r"a backup needs .* bytes free"):
             await client.backup(tmp_path / "two")
-    assert not list(data.glob("staging-*"))
+    assert not list(data.glob(".tickgate-backup-*"))

@@ -1,8 +1,10 @@
 """A machine whose clock is set back or ahead, under a running server or between two starts."""
 
+import time
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,6 +13,7 @@ from tests.server.journal.rig import CALL, FRIDAY, book, contents, eventually, l
 from tests.support import GOOD, HALT, NOW, RESUME, YESTERDAY
 from tickgate.clients import Client, ClientError, Unavailable
 from tickgate.rules import Event, Fill, KillSwitch, Notice, Position, Scope
+from tickgate.server.decisions.store import OLDEST_SEGMENT
 from tickgate.server.journal.sqlite.verification import verify
 from tickgate.server.runtime.clock import Clock
 
@@ -164,15 +167,21 @@ async def test_replicas_come_back_together(live, on_nats, tmp_path):
         await level(a, b)
 
 
-async def test_a_clock_that_runs_ahead_deletes_no_decisions(server, client, clock, monkeypatch, tmp_path):
+async def test_a_clock_that_runs_ahead_deletes_no_decisions(server, client, clock, monkeypatch):
+    async def after_a_new_file():
+        decisions = server.condition.decisions
+        await decisions.flush()
+        decisions._store._segment.started -= 2 * OLDEST_SEGMENT
+        await decisions.flush()
+        return [each.order.id async for each in client.decisions()]
+
     await client.check(GOOD)
-    await server.condition.decisions.flush()
     clock.offset += 10 * WEEK
-    monkeypatch.setattr("time.time", lambda: clock.now().timestamp())
-    monkeypatch.setattr("tickgate.server.decisions.store.OLDEST_SEGMENT", 0)
-    assert [each.order.id async for each in client.decisions()] == [GOOD.id]
+    later = time.time() + (10 * WEEK).total_seconds()
+    monkeypatch.setattr("tickgate.server.decisions.log.time", SimpleNamespace(time=lambda: later))
+    assert await after_a_new_file() == [GOOD.id]
     await client.accept_clock()
-    assert [each async for each in client.decisions()] == []
+    assert await after_a_new_file() == []
 
 
 async def test_a_simulated_clock_cannot_be_accepted(start, tmp_path):

@@ -77,6 +77,8 @@ async def test_every_method_against_every_set_of_roles(raw):
         for held in HOLDINGS:
             status = await raw.status_of(method, metadata=bearer(token_of(held)))
             allowed = (grpc.StatusCode.OK, grpc.StatusCode.INVALID_ARGUMENT)  # the request is empty
+            if method.descriptor.name == "AcceptClock":
+                allowed = (grpc.StatusCode.FAILED_PRECONDITION,)  # the clock is simulated
             assert status in (allowed if may_call(held, method) else [DENIED]), (method.path, held)
 
 

@@ -33,7 +33,7 @@ async def trim(stream: Stream, read: Read, mirrored: int, before: datetime) -> N
     while (later := await stream.next(Kind.CHECKPOINT, position)) and history.time_of(later) < before:
         position, goal = later.position, mark_of(later).sequence
         if done < goal <= mirrored:
-            await history.state_in(stream, later)  # it must be whole, to stand for the log
+            await asyncio.to_thread(all, await history.parts_of(stream, later))  # it must read, to stand for the log
             await rebase(stream, read, later)
             checkpoint, done = later, goal
             log.info("trimming the stream", extra={"stream": stream.name, "sequence": goal})

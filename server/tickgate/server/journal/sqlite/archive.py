@@ -5,6 +5,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from datetime import date
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,12 +72,10 @@ def let_go(file: Tables, archive: Archive, numbers: list[int]) -> None:
 def read(directory: Path, archive: Archive) -> Iterator[Entry]:
     path = directory / archive.name
     try:
-        with gzip.open(path) as lines:
-            for entry in map(decode_entry, lines):
-                if entry.sequence > archive.last:  # copied out, and not yet let go
-                    return
-                yield entry
-    except (OSError, EOFError, zlib.error, msgspec.DecodeError) as error:
+        # Beyond the recorded size, a step may be under way.
+        with path.open("rb") as file, mmap(file.fileno(), archive.size, access=ACCESS_READ) as recorded:
+            yield from map(decode_entry, gzip.GzipFile(fileobj=recorded, mode="rb"))
+    except (OSError, EOFError, ValueError, zlib.error, msgspec.DecodeError) as error:
         raise JournalError(f"{path} is damaged: {error}") from None
 
 

@@ -15,7 +15,7 @@ from tickgate.server.journal.sqlite.database import FILE_NAME
 from tickgate.server.journal.sqlite.tables import Tables, row
 from tickgate.server.runtime.directory import write_durably
 
-_STAGING = "staging-"
+_STAGING = ".tickgate-backup-"
 _UNPACKED = "rulebook"
 _SPARE = 64 * 1024 * 1024
 

@@ -69,7 +69,7 @@ class JournalFile:
         checkpoint = await self.read(partial(snapshots.checkpoint_before, time=before))
         if checkpoint <= await self.read(Database.archived):
             return
-        await self.read(lambda file: snapshots.load(file, checkpoint).outcomes)  # it must be whole, to stand for them
+        await self.read(partial(snapshots.require_whole, sequence=checkpoint))  # it is to stand for them
         while await self.read(Database.archived) < checkpoint:
             started = monotonic()
             moved, numbers = await self.read(partial(archive.copy_out, checkpoint=checkpoint))

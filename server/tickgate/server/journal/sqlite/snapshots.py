@@ -4,7 +4,7 @@ Replay can begin at a checkpoint, so the market events before it are free to go.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from tickgate.rules.state.records import Record
@@ -54,9 +54,15 @@ def usable(file: Tables) -> dict[int, int]:
 
 
 def load(file: Tables, sequence: int) -> State:
-    parts = usable(file)[sequence]
     with file.reporting("has a damaged snapshot"):
-        return restored(map(decode_records, file.bodies("snapshots", 0, parts, f"AND sequence = {sequence}")))
+        return restored(map(decode_records, _parts(file, sequence)))
+
+
+def require_whole(file: Tables, sequence: int) -> None:
+    """By its checksums alone, which takes neither the time nor the memory of loading it."""
+    with file.reporting("has a damaged snapshot"):
+        for _ in _parts(file, sequence):
+            pass
 
 
 def nearest(file: Tables, through: int) -> tuple[State, int]:
@@ -68,6 +74,10 @@ def nearest(file: Tables, through: int) -> tuple[State, int]:
             except JournalError as error:
                 log.warning("replaying from before a damaged snapshot", extra={"cause": str(error)})
     return restored([]), 0
+
+
+def _parts(file: Tables, sequence: int) -> Iterator[bytes]:
+    return file.bodies("snapshots", 0, usable(file)[sequence], f"AND sequence = {sequence}")
 
 
 def _drop_unused(file: Tables) -> None:
