@@ -18,6 +18,7 @@ from tickgate.rules.model.commands import (
     FillCorrection,
     Ground,
     KillSwitch,
+    LiveLimit,
     Notice,
     NoticeKind,
     Position,
@@ -30,6 +31,7 @@ from tickgate.rules.model.commands import (
 from tickgate.rules.model.errors import InputError, RulebookError
 from tickgate.rules.model.orders import Caller, Order, OrderType, Side, TimeInForce
 from tickgate.rules.model.outcomes import Difference, Outcome, OutcomeKind
+from tickgate.rules.model.risk import Provision, Usage
 from tickgate.rules.model.verdicts import (
     Basis,
     Check,
@@ -75,6 +77,7 @@ __all__ = [
     "KillSwitch",
     "Level",
     "LevelWarning",
+    "LiveLimit",
     "Notice",
     "NoticeKind",
     "OpenOrder",
@@ -84,6 +87,7 @@ __all__ = [
     "OutcomeKind",
     "Position",
     "PreviewRow",
+    "Provision",
     "Reason",
     "Receipt",
     "Result",
@@ -96,6 +100,7 @@ __all__ = [
     "StrikeList",
     "TimeInForce",
     "TradingState",
+    "Usage",
     "Verdict",
     "WholeBook",
     "WorkingOrder",

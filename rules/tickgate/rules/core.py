@@ -3,27 +3,31 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import chain
 
 from tickgate.rules.admission.drafts import Draft
+from tickgate.rules.admission.names import Names, stranger
 from tickgate.rules.exercise.preview import PreviewRow, preview
 from tickgate.rules.exercise.processing import Processing
-from tickgate.rules.model.commands import Command, Event, KillSwitch
+from tickgate.rules.model.commands import Command, Event, KillSwitch, LiveLimit, Scope
 from tickgate.rules.model.errors import InputError, RulebookError, field
 from tickgate.rules.model.instruments import Contract, parse_contract
-from tickgate.rules.model.orders import Caller, Order, OrderFields, typed_fields
+from tickgate.rules.model.orders import ANYONE, Caller, Order, OrderFields, require_label, typed_fields
+from tickgate.rules.model.risk import Provision
 from tickgate.rules.model.times import NEVER
 from tickgate.rules.model.verdicts import Explanation, Verdict, invalid
 from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.checker import Checker
 from tickgate.rules.pretrade.controls import ControlBook
-from tickgate.rules.pretrade.explain import explain
 from tickgate.rules.pretrade.exposure.exposures import Exposures
 from tickgate.rules.pretrade.exposure.limits import PositionLimits
 from tickgate.rules.pretrade.exposure.overruns import overruns
 from tickgate.rules.pretrade.exposure.weights import Weigher
 from tickgate.rules.pretrade.news import MarketNews
+from tickgate.rules.pretrade.provisions import live_limits, provisions
 from tickgate.rules.pretrade.rates import OrderRates
 from tickgate.rules.pretrade.strikes import StrikeList, Strikes
+from tickgate.rules.pretrade.usage import Meter
 from tickgate.rules.rulebook.contracts import ContractInfo, contract_terms
 from tickgate.rules.rulebook.deadlines import deadlines
 from tickgate.rules.rulebook.futures import future_terms
@@ -47,9 +51,10 @@ class Core:
         _require_covers(rulebook, state)
         self.rulebook = rulebook
         self.state = state
+        self.names = Names()
         self._catalogue = Catalogue(rulebook, state.market)
         self._strikes = Strikes(self._catalogue)
-        limits, controls = PositionLimits(rulebook), ControlBook(rulebook)
+        limits, controls = PositionLimits(rulebook, state), ControlBook(rulebook, state.limits)
         weigher = Weigher(self._catalogue, by_month=limits.look_at_months(), with_credit=controls.sets_credit())
         self._exposures = exposures = Exposures(self._catalogue, state, weigher)
         self.facts = Facts(
@@ -75,16 +80,17 @@ class Core:
 
     def take_over(self, before: "Core") -> None:
         """Its working orders count here from now on. Unlike `under`, this must not run beside the order path."""
-        self.blotters = before.blotters
+        self.names, self.blotters = before.names, before.blotters
         self.blotters.move_to(self.checker)
 
     def check(self, orders: Iterable[OrderFields], at: datetime, caller: Caller) -> list[Verdict]:
         """Each order alone. Working orders count against it, and it reserves nothing."""
+        self.names.meet(caller.name)
         return self.checker.check_all(orders, self.blotters.batch(at, caller))
 
     def draft(self, commands: Sequence[Command], at: datetime, hold_from: datetime = NEVER) -> Draft:
         """A contract whose expiry is after `hold_from` has not been processed, whatever the time."""
-        return Draft(self._catalogue.as_of(at), self.state, commands, at, hold_from, self._overruns)
+        return Draft(self._catalogue.as_of(at), self.state, commands, at, hold_from, self._overruns, self._stranger)
 
     def apply(self, change: Change) -> list[Record]:
         """Returns the records that something newer supersedes."""
@@ -100,8 +106,9 @@ class Core:
             self._strikes.forget()
         if change.outcomes or not all(isinstance(record, Event) for record in change.records):
             self.processing.books_changed()
-        if any(isinstance(record, KillSwitch) for record in change.records):
+        if any(isinstance(record, KillSwitch | LiveLimit) for record in change.records):
             self.checker.allowances.forget()
+            self._count_what_limits_need(change.time)
         return superseded
 
     def explain(self, order: Order | OrderFields, at: datetime, caller: Caller) -> Explanation:
@@ -109,7 +116,19 @@ class Core:
             fields = order if isinstance(order, OrderFields) else typed_fields(order)
         except InputError as error:
             return Explanation(invalid(str(error)), ())
-        return explain(self.checker, fields, self.blotters.batch(at, caller))
+        return self.blotters.explain(fields, at, caller)
+
+    def meter(self, at: datetime) -> Meter:
+        """With the fills of that trade date, and without the working orders that have ended by then."""
+        self.blotters.batch(at, ANYONE)
+        return Meter(self.facts, at)
+
+    def live_limits(self, at: datetime, caller: Caller, names: Sequence[str], history: bool) -> list[LiveLimit]:
+        return live_limits(self.facts, at, caller, names, history)
+
+    def provisions(self, account: str, at: datetime) -> list[Provision]:
+        require_label("account", account)
+        return list(provisions(self.facts, account, at))
 
     def contract(self, name: str, at: datetime | None = None) -> ContractInfo:
         named = self._contract_named(name, at or self.state.time)
@@ -141,6 +160,28 @@ class Core:
         with field("contract"):
             contract = str(self._contract_named(contract, at))
         return preview(self._catalogue, self.state, contract, price, near_ticks, at, self._overruns)
+
+    def _count_what_limits_need(self, at: datetime) -> None:
+        """Months and credit are not counted until the first limit on them is set."""
+        weigher = self._exposures.weigher
+        by_month = weigher.by_month or self.facts.limits.look_at_months()
+        with_credit = weigher.with_credit or self.facts.controls.sets_credit()
+        if (by_month, with_credit) != (weigher.by_month, weigher.with_credit):
+            weigher.by_month, weigher.with_credit = by_month, with_credit
+            self._exposures.reweigh_on("")
+            self.checker.batch(at, ANYONE)  # so that the gates and the fills are of one trade date
+            self._exposures.move_to(at)
+
+    def _stranger(self, scope: Scope, name: str) -> str:
+        rulebook = self.rulebook
+        if scope is Scope.GATEWAY:
+            owners = (blotter.owner for blotter in self.blotters.by_name.values())
+            return stranger("gateway", name, chain(self.names.gateways, owners))
+        if name in self._exposures.accounts or name in self.names.accounts or name in rulebook.groups:
+            return ""  # without a search, as one batch may set a thousand limits
+        written = [*(each.account or "" for each in rulebook.controls), *(each.holder for each in rulebook.exemptions)]
+        known = chain(rulebook.members, rulebook.groups, written, self._exposures.accounts, self.names.accounts)
+        return stranger("account or group", name, known)
 
     def _designated(self) -> dict[str, str]:
         """Open contracts that a listing will move to another future once their last position has gone."""

@@ -1,17 +1,19 @@
 """The rules as a library, for a Python gateway that wants verdicts in-process."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 
 from tickgate.rules.core import Core
-from tickgate.rules.model.commands import Command, Receipt, Status
+from tickgate.rules.model.commands import Command, LiveLimit, Receipt, Status
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.orders import ANYONE, Caller, Order, require_label, typed_fields
 from tickgate.rules.model.outcomes import Outcome
+from tickgate.rules.model.risk import Provision, Usage
 from tickgate.rules.model.times import instant
 from tickgate.rules.model.verdicts import Explanation, Verdict, invalid
 from tickgate.rules.model.working import WorkingOrder
 from tickgate.rules.pretrade.strikes import StrikeList
+from tickgate.rules.pretrade.usage import fullest_first
 from tickgate.rules.rulebook.contracts import ContractInfo
 from tickgate.rules.rulebook.rulebook import Rulebook, load_rulebook
 from tickgate.rules.state.records import Change, Record
@@ -74,7 +76,7 @@ class Engine:
         return Book(blotters, blotter, caller, self.submit)
 
     def submit(self, command: Command, at: datetime) -> Receipt:
-        """Apply an event, position, fill, notice or kill switch. Raises InputError if it is unusable."""
+        """Apply an event, position, fill, notice, kill switch or live limit. Raises InputError if it is unusable."""
         draft = self._core.draft([command], instant(at))
         (receipt,) = draft.receipts(self._apply(draft.change))
         if receipt.status is Status.INVALID:
@@ -102,6 +104,25 @@ class Engine:
         """The signed net position, by the instrument's canonical name."""
         return self._core.state.positions.get(account, instrument).quantity
 
+    def usage(self, at: datetime, *, accounts: Sequence[str] = ()) -> list[Usage]:
+        """How full each position and credit limit is, fullest first. An account brings its group."""
+        meter = self._core.meter(instant(at))
+        holders = meter.holders(ANYONE, _names(accounts))
+        return fullest_first(row for holder in holders for row in meter.usage(holder, with_idle=bool(accounts)))
+
+    def limits(self, at: datetime, *, accounts: Sequence[str] = (), history: bool = False) -> list[LiveLimit]:
+        """The live limits that stand, or every change to them, oldest first."""
+        return self._core.live_limits(instant(at), ANYONE, _names(accounts), history)
+
+    def provisions(self, account: str, at: datetime) -> list[Provision]:
+        """The group, controls, position limits and exemptions in force for an account, and where each came from."""
+        return self._core.provisions(account, instant(at))
+
     def _apply(self, change: Change) -> list[Record]:
         self._outcomes += change.outcomes
         return self._core.apply(change) if change else []
+
+
+def _names(names: Sequence[str]) -> Sequence[str]:
+    """One name on its own would otherwise be taken letter by letter."""
+    return [names] if isinstance(names, str) else names

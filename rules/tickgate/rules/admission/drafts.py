@@ -1,11 +1,12 @@
 """Turns commands into one change, and into a receipt each, without touching the state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, datetime
 
 from msgspec.structs import replace
 
 from tickgate.rules.admission.fills import Bookkeeper
+from tickgate.rules.admission.limits import checked, respelt
 from tickgate.rules.admission.news import News
 from tickgate.rules.admission.pending import APPLIED, PendingBooks
 from tickgate.rules.admission.snapshots import Snapshots
@@ -21,6 +22,7 @@ from tickgate.rules.model.commands import (
     Fill,
     FillCorrection,
     KillSwitch,
+    LiveLimit,
     Notice,
     Position,
     Receipt,
@@ -31,7 +33,7 @@ from tickgate.rules.model.commands import (
 from tickgate.rules.model.errors import InputError, field, quoted
 from tickgate.rules.model.instruments import product_of
 from tickgate.rules.model.orders import require_label
-from tickgate.rules.model.times import chicago_date, covered, spoken
+from tickgate.rules.model.times import chicago_date, covered, microseconds, spoken
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.records import Change, Record
 from tickgate.rules.state.state import State
@@ -42,7 +44,8 @@ LONGEST_NOTE = 200
 class Draft:
     """A bad command gets an INVALID receipt and leaves no trace; its neighbours go ahead.
 
-    A notice is judged on the state alone, so it must be the only command in its draft.
+    A notice is judged on the state alone, so it must be the only command in its draft. `stranger` gives the warning
+    for a name that nobody is known by.
     """
 
     def __init__(
@@ -53,11 +56,14 @@ class Draft:
         at: datetime,
         hold_from: datetime,
         overruns: Overruns = no_overruns,
+        stranger: Callable[[Scope, str], str] = lambda scope, name: "",
     ) -> None:
         if len(commands) > 1 and any(isinstance(command, Notice) for command in commands):
             raise ValueError("a notice must be drafted alone")
         self._state = state
         self._overruns = overruns
+        self._stranger = stranger
+        self._limits_changed: set[tuple[str, str, str]] = set()
         self._books = books = PendingBooks(catalogue, state, at, hold_from)
         self._news, self._snapshots, self._bookkeeper = News(books), Snapshots(books), Bookkeeper(books)
         self._complete_through = state.complete_through
@@ -96,6 +102,8 @@ class Draft:
                 return self._notice(command)
             case KillSwitch():
                 return self._kill_switch(command)
+            case LiveLimit():
+                return self._limit(command)
             case BooksComplete():
                 return self._complete(command)
             case ClearBreak():
@@ -116,11 +124,31 @@ class Draft:
             require_label("name", switch.name)
         elif switch.name:
             raise InputError("name: the switch for everything has none")
-        _require_note(switch.note)
+        require_note(switch.note)
         switch = replace(switch, scope=Scope(switch.scope), reduce_only=bool(switch.reduce_only and switch.engaged))
         self._books.records.append(switch)
         was_off = not switch.engaged and (switch.scope, switch.name) not in self._state.kills
+        if switch.engaged and switch.name:
+            return Receipt(Status.APPLIED, warning=self._stranger(switch.scope, switch.name))
         return Receipt(Status.APPLIED, warning="that switch was not on") if was_off else APPLIED
+
+    def _limit(self, change: LiveLimit) -> Receipt:
+        at = self._books.at
+        change = respelt(change, at)
+        require_note(change.note)
+        key = change.holder, change.name, change.product
+        in_force = self._state.limits.in_force(change.holder, microseconds(at))
+        known = next((each for each in in_force if (each.holder, each.name, each.product) == key), None)
+        if not (change.lift and known):  # one that the rulebook no longer knows can still be lifted
+            change = checked(change, self._books.catalogue.rulebook, at)
+        is_first = key not in self._limits_changed
+        if is_first and known and replace(known, time=at) == change:
+            return Receipt(Status.REPEATED, "it is in force already")
+        self._limits_changed.add(key)
+        self._books.records.append(change)
+        if change.lift:
+            return Receipt(Status.APPLIED, warning="no such live limit was in force" * (is_first and not known))
+        return Receipt(Status.APPLIED, warning=self._stranger(Scope.ACCOUNT, change.holder))
 
     def _complete(self, complete: BooksComplete) -> Receipt:
         day, at, rulebook = complete.day, self._books.at, self._books.catalogue.rulebook
@@ -141,13 +169,13 @@ class Draft:
     def _clear(self, clear: ClearBreak) -> Receipt:
         if type(clear.number) is not int or not 0 < clear.number <= self._state.last_break:
             raise InputError(f"number: there is no break {quoted(clear.number)}")
-        _require_note(clear.note)
+        require_note(clear.note)
         if clear.number not in self._state.breaks:
             return Receipt(Status.REPEATED, "it was cleared already")
         self._books.records.append(clear)
         return APPLIED
 
 
-def _require_note(note: str) -> None:
+def require_note(note: str) -> None:
     if len(note) > LONGEST_NOTE or not note.isprintable():
         raise InputError(f"note: it must be at most {LONGEST_NOTE} printable characters")

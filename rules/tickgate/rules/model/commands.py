@@ -175,8 +175,26 @@ class KillSwitch(Stored, frozen=True, tag="kill_switch"):
     reduce_only: bool = False
 
 
+class LiveLimit(Stored, frozen=True, tag="live_limit"):
+    """A control or a position limit for an account or a group: `LiveLimit("A1", "max_quantity", "50", "new desk")`.
+
+    `name` is a key of `[[controls]]`, or a limit and its level, as in `dow.all_months`. It wins over any overlay until
+    it ends or is lifted. `note` says why, `by` says who, and `time` is the engine's to set.
+    """
+
+    holder: str
+    name: str
+    value: str = ""
+    note: str = ""
+    product: str = ""
+    until: datetime | None = None
+    lift: bool = False
+    by: str = ""
+    time: datetime | None = None
+
+
 Amendment = Bust | FillCorrection
-Command = Event | Position | WholeBook | Fill | Amendment | Notice | KillSwitch | BooksComplete | ClearBreak
+Command = Event | Position | WholeBook | Fill | Amendment | Notice | KillSwitch | LiveLimit | BooksComplete | ClearBreak
 
 
 class Status(StrEnum):

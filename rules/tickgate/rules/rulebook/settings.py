@@ -1,14 +1,20 @@
 """The tables that only an operator's overlay holds: controls, exemptions and settings."""
 
+import re
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.times import FIRST_DAY
 from tickgate.rules.model.verdicts import Check
+from tickgate.rules.rulebook.tables import convert
 from tickgate.rules.rulebook.terms import Count, Table, require_positive
+
+_NUMBER = re.compile(r"[0-9]{1,20}(_[0-9]{3}){0,6}(\.[0-9]{1,20})?")
 
 
 class Control(Table, frozen=True, kw_only=True):
@@ -36,6 +42,28 @@ class Control(Table, frozen=True, kw_only=True):
             require_positive(max_exposure_usd=self.max_exposure_usd)
         if self.max_exposure_usd is not None and self.product is not None:
             raise ValueError("`max_exposure_usd` spans every product, so its table takes no `product`")
+
+
+CONTROLS = tuple(name for name in Control.__struct_fields__ if name not in ("account", "product", "since"))
+_WORDS = ("collar_centre", "collar_sides")
+
+
+@lru_cache(maxsize=4096)
+def read_control(name: str, text: str) -> Control:
+    """One control from text, held to the same bounds as in an overlay."""
+    return convert({name: text.strip().lower() if name in _WORDS else _number(name, text)}, Control, name)
+
+
+def read_count(name: str, text: str) -> int:
+    count: int = convert(_number(name, text), Count, name)
+    return count
+
+
+def _number(name: str, text: str) -> int | Decimal:
+    if not _NUMBER.fullmatch(text.strip()):
+        raise InputError(f"{name}: {quoted(text)} is not a plain number of zero or more, like 25000")
+    number = Decimal(text)
+    return int(number) if number == int(number) else number
 
 
 class Exemption(Table, frozen=True, kw_only=True):

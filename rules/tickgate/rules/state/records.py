@@ -17,6 +17,7 @@ from tickgate.rules.model.commands import (
     Event,
     Fill,
     KillSwitch,
+    LiveLimit,
     Notice,
     NoticeKind,
     Position,
@@ -25,6 +26,7 @@ from tickgate.rules.model.commands import (
 )
 from tickgate.rules.model.orders import Side
 from tickgate.rules.model.outcomes import Outcome
+from tickgate.rules.state.gateways import GatewayRecord
 
 NoticeKey = tuple[str, str]  # account and id
 
@@ -238,7 +240,7 @@ class Totals(Stored, frozen=True, tag="totals"):
 _Positions = Position | Holding | Trail | Snapshot | Statement | Move | Traded | Pin
 _Fills = Fill | FillSeen | Booking
 _Exercise = Answer | Closed | Draw | Processed | BooksComplete | Break | ClearBreak
-Record = Event | Overruled | KillSwitch | _Positions | _Fills | _Exercise | Totals
+Record = Event | Overruled | KillSwitch | LiveLimit | _Positions | _Fills | _Exercise | GatewayRecord | Totals
 
 
 class Change(Struct, frozen=True):

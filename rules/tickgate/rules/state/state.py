@@ -13,6 +13,7 @@ from tickgate.rules.model.commands import (
     Event,
     Fill,
     KillSwitch,
+    LiveLimit,
     NoticeKind,
     Position,
     Scope,
@@ -20,6 +21,8 @@ from tickgate.rules.model.commands import (
 from tickgate.rules.model.instruments import contract_of, is_series, month_of
 from tickgate.rules.model.times import LONG_AGO, chicago
 from tickgate.rules.state.fills import Fills, Recall, Trades
+from tickgate.rules.state.gateways import BookClosed, BookUse, Gateways, Lease
+from tickgate.rules.state.limits import LiveLimits
 from tickgate.rules.state.market import Market
 from tickgate.rules.state.positions import SNAPSHOT_AGE, OnMove, Positions
 from tickgate.rules.state.records import (
@@ -65,8 +68,10 @@ class State:
         self.market = Market()
         self.positions = Positions()
         self.kills: dict[tuple[Scope, str], KillSwitch] = {}
+        self.limits = LiveLimits()
         self.fills = Fills(recall)
         self.trades = Trades()
+        self.gateways = Gateways()
         self.answers: dict[NoticeKey, Answer] = {}
         # Notices that wait to be carried out, by contract and series, in order of arrival.
         self.standing: dict[str, dict[str, dict[NoticeKey, Answer]]] = {}
@@ -126,7 +131,9 @@ class State:
             *self.positions.records(),
             *self.trades,
             *self.kills.values(),
+            *self.limits.records(),
             *self.fills,
+            *self.gateways,
             *self.answers.values(),
             *(each for days in self.processed.values() for each in days),
             *self.breaks.values(),
@@ -187,6 +194,10 @@ class State:
                 self.kills[record.scope, record.name] = record
             case KillSwitch():
                 self.kills.pop((record.scope, record.name), None)
+            case LiveLimit():
+                self.limits.put(record)
+            case BookUse() | BookClosed() | Lease():
+                self.gateways.put(record)
             case Answer():
                 self._answer(record)
             case Closed():

@@ -1,6 +1,5 @@
-"""The position limits in force for a holder: the rulebook's levels, with its exemption (Rule 559)."""
+"""The position limits in force for a holder: the rulebook's levels, its exemption and its live limits."""
 
-from collections.abc import Iterator
 from datetime import date
 
 from msgspec import Struct
@@ -8,20 +7,15 @@ from msgspec import Struct
 from tickgate.rules.model.decimals import scaled
 from tickgate.rules.model.errors import quoted
 from tickgate.rules.model.instruments import month_of
+from tickgate.rules.model.risk import CAPS
+from tickgate.rules.model.times import microseconds
 from tickgate.rules.model.verdicts import Basis
 from tickgate.rules.pretrade.exposure.holders import Holder, Sides
 from tickgate.rules.rulebook.contracts import monthlies_from
+from tickgate.rules.rulebook.levels import Cap, Levels, has_levels
 from tickgate.rules.rulebook.rulebook import Rulebook
-from tickgate.rules.rulebook.settings import Exemption
 from tickgate.rules.rulebook.terms import Limit
-
-CAPS = ("all_months", "single_month", "spot_month")
-
-
-class Cap(Struct, frozen=True):
-    name: str
-    most: int
-    basis: Basis
+from tickgate.rules.state.state import State
 
 
 class HolderLimit(Struct, frozen=True):
@@ -59,32 +53,32 @@ class HolderLimit(Struct, frozen=True):
 
 
 class PositionLimits:
-    def __init__(self, rulebook: Rulebook) -> None:
+    def __init__(self, rulebook: Rulebook, state: State) -> None:
+        self.levels = Levels(rulebook)
         self._rulebook = rulebook
-        self._exemptions: dict[tuple[str, str], list[Exemption]] = {}
-        for exemption in rulebook.exemptions:
-            self._exemptions.setdefault((exemption.limit, exemption.holder), []).append(exemption)
+        self._state = state
         self._days: dict[str, tuple[date, dict[str, Limit], str]] = {}
 
     def look_at_months(self) -> bool:
         limits = list(self._rulebook.every_limit())
         monthly = [getattr(each, cap) for each in (*limits, *self._rulebook.exemptions) for cap in CAPS[1:]]
         warned = [level for each in limits for level in (each.accountability, each.reportable)]
-        return any(level is not None for level in (*monthly, *warned))
+        is_live = any(each.name.endswith(CAPS[1:]) for each in self._state.limits.standing())
+        return is_live or any(level is not None for level in (*monthly, *warned))
 
-    def of(self, holder: str, future: str, trade_date: date) -> list[HolderLimit]:
-        """Those with any level that count a future's product."""
+    def of(self, holder: str, future: str, trade_date: date, now: int | None = None) -> list[HolderLimit]:
+        """Those with any level that count a future's product. `now` is in microseconds (default: the state's time)."""
         _, terms, spot = self._on(future, trade_date)
+        live: dict[str, str] = {}
+        if holder in self._state.limits.by_holder:
+            now = microseconds(self._state.time) if now is None else now
+            live = {each.name: each.value for each in self._state.limits.in_force(holder, now)}
         limits = []
         for name, term in terms.items():
-            caps = tuple(self._caps(name, term, holder, trade_date))
-            if caps or _has_levels(term):
+            caps = tuple(filter(None, [self._cap(name, term, cap, holder, trade_date, live) for cap in CAPS]))
+            if caps or has_levels(term):
                 limits.append(HolderLimit(name, term, caps, spot))
         return limits
-
-    def exemption(self, limit: str, holder: str, day: date) -> Exemption | None:
-        granted = self._exemptions.get((limit, holder), [])
-        return next((each for each in reversed(granted) if each.since <= day <= (each.until or day)), None)
 
     def _on(self, future: str, trade_date: date) -> tuple[date, dict[str, Limit], str]:
         known = self._days.get(future)
@@ -95,15 +89,10 @@ class PositionLimits:
             known = self._days[future] = trade_date, terms, month_of(str(nearest.underlying)) if nearest else ""
         return known
 
-    def _caps(self, name: str, term: Limit, holder: str, day: date) -> Iterator[Cap]:
-        exemption = self.exemption(name, holder, day) if _has_levels(term) else None
-        is_free = exemption is not None and all(getattr(exemption, cap) is None for cap in CAPS)
-        for cap in () if is_free else CAPS:
-            if (most := getattr(exemption, cap, None)) is not None:
-                yield Cap(cap, most, Basis.OPERATOR)
-            elif (most := getattr(term, cap)) is not None:
-                yield Cap(cap, most, term.basis)
-
-
-def _has_levels(term: Limit) -> bool:
-    return any(getattr(term, name) is not None for name in (*CAPS, "accountability", "reportable"))
+    def _cap(self, name: str, term: Limit, cap: str, holder: str, day: date, live: dict[str, str]) -> Cap | None:
+        """The ceiling is looked at again here, since the exemption under which a live limit was set may have ended."""
+        most = live.get(f"{name}.{cap}")
+        if most is None:
+            return self.levels.written(name, term, cap, holder, day)
+        ceiling = self.levels.ceiling(name, term, cap, holder, day)
+        return ceiling if ceiling is not None and ceiling.most <= int(most) else Cap(cap, int(most), Basis.OPERATOR)
