@@ -150,6 +150,12 @@ def orders() -> list[Panel]:
                 "level: {{level}}": rate("tickgate_position_warnings_total", "level"),
             },
         ),
+        graph(
+            "Highest use of each limit",
+            "The fullest holder's share of each position and credit limit. `tickgate usage` names the holder.",
+            "percentunit",
+            {"{{limit}}": "max by (limit) (tickgate_limit_use_ratio)"},
+        ),
     ]
 
 

@@ -48,6 +48,14 @@ groups:
           summary: Most orders are rejected, and not for hours, halts or limits.
           runbook: docs/monitoring.md#tickgatemanyrejections
 
+      - alert: TickgateLimitNearlyFull
+        expr: max by (job, limit) (tickgate_limit_use_ratio) >= 0.9
+        for: 1m
+        labels: {severity: ticket}
+        annotations:
+          summary: 'An account or a group uses 90% or more of {{ $labels.limit }}.'
+          runbook: docs/monitoring.md#tickgatelimitnearlyfull
+
       - alert: TickgateSlowChecks
         expr: histogram_quantile(0.99, rate(tickgate_check_duration_seconds_bucket[5m])) > 0.025
         for: 5m

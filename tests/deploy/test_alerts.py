@@ -103,6 +103,7 @@ CASES = [
         [verdicts(ACCEPTED=60, OFF_TICK=40), verdicts(ACCEPTED=1, OFF_TICK=2, MARKET_CLOSED=50, HALTED=50)],
     ),
     Case("SlowChecks", SERVER, checks(within_25_ms=98), [checks(within_25_ms=99.5)]),
+    single("LimitNearlyFull", "limit_use_ratio", "0.9x20", "0.89x20", BLIP, scope=JOB, limit="dow.all_months"),
     single("Throttling", "paced_messages_total", "0+120x20", "0+30x20", service="orders"),
     single("InternalErrors", "refused_calls_total", JUST_ROSE, ROSE_LONG_AGO, code="INTERNAL"),
     single("CallersRefused", "refused_calls_total", "0+3x20", JUST_ROSE, code="UNAUTHENTICATED"),

@@ -13,7 +13,7 @@ from msgspec import Struct
 from tickgate.clients.errors import ClientError, Unavailable, closed, nonsense, translate
 from tickgate.rules import InputError
 from tickgate.rules.model.errors import quoted
-from tickgate.v1 import admin_pb2_grpc, clearing_pb2_grpc, market_pb2_grpc, orders_pb2_grpc
+from tickgate.v1 import admin_pb2_grpc, clearing_pb2_grpc, market_pb2_grpc, orders_pb2_grpc, risk_pb2_grpc
 from tickgate.wire.addresses import is_loopback, split_address
 from tickgate.wire.bounds import GATEWAY_KEY, KEEPALIVE
 
@@ -71,6 +71,7 @@ class Link:
         self.market = market_pb2_grpc.MarketServiceStub(self.channel)
         self.clearing = clearing_pb2_grpc.ClearingServiceStub(self.channel)
         self.admin = admin_pb2_grpc.AdminServiceStub(self.channel)
+        self.risk = risk_pb2_grpc.RiskServiceStub(self.channel)
 
 
 class Connection:

@@ -27,17 +27,18 @@ from tickgate.server.services.admin import AdminService
 from tickgate.server.services.clearing import ClearingService
 from tickgate.server.services.market import MarketService
 from tickgate.server.services.orders import OrdersService
+from tickgate.server.services.risk import RiskService
 from tickgate.server.transport import listening
 from tickgate.server.transport.access import Callers
 from tickgate.server.transport.calls import Calls
 from tickgate.server.transport.pacing import Lanes
 from tickgate.server.transport.tls import Certificates
-from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
+from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2, risk_pb2
 from tickgate.wire.addresses import split_address, with_port
 
-ORDERS, MARKET, CLEARING, ADMIN = SERVICES = [
+ORDERS, MARKET, CLEARING, ADMIN, RISK = SERVICES = [
     next(iter(module.DESCRIPTOR.services_by_name.values()))
-    for module in (orders_pb2, market_pb2, clearing_pb2, admin_pb2)
+    for module in (orders_pb2, market_pb2, clearing_pb2, admin_pb2, risk_pb2)
 ]
 
 
@@ -70,8 +71,9 @@ async def running(
         certificates = Certificates(config.tls_cert, config.tls_key, config.client_ca)
     async with AsyncExitStack() as stack:  # taken apart from the bottom up
         ledger, snapshots, reloader = await open_ledger(stack, config, rulebook, clock, counters, broken, durable)
-        if access := config.access:
-            reloader.also.append(lambda: calls.admit_only(Callers.load(access)))
+        if callers and (access := config.access):
+            _admit(callers, calls, ledger)
+            reloader.also.append(lambda: _admit(Callers.load(access), calls, ledger))
         if certificates:
             reloader.also.append(certificates.reload)
         decisions = None if config.decision_log == "off" else DecisionLog(config, counters, ledger.clock_fault)
@@ -102,6 +104,12 @@ async def running(
         yield Server(address, metrics_address, health_address, ledger, condition, health, broken)
 
 
+def _admit(callers: Callers, calls: Calls, ledger: Ledger) -> None:
+    calls.admit_only(callers)
+    for identity in (*callers.by_token.values(), *callers.by_certificate.values()):
+        ledger.core.names.meet(identity.name, identity.accounts or ())
+
+
 def _handlers(calls: Calls, condition: Condition, counters: Counters) -> list[grpc.GenericRpcHandler]:
     ledger, decisions = condition.ledger, condition.decisions
     names = [*(service.full_name for service in SERVICES), grpc_health.SERVICE_NAME, reflection.NAMES[1]]
@@ -111,6 +119,7 @@ def _handlers(calls: Calls, condition: Condition, counters: Counters) -> list[gr
         calls.handlers(MARKET, MarketService(ledger, condition)),
         calls.handlers(CLEARING, ClearingService(ledger, counters)),
         calls.handlers(ADMIN, AdminService(ledger, condition.reloader, decisions)),
+        calls.handlers(RISK, RiskService(ledger)),
         *(calls.handlers(described, reflection.ReflectionService(names), name=name) for name in reflection.NAMES),
     ]
 

@@ -35,6 +35,8 @@ def may_call(held, method):
     service, name = method.descriptor.containing_service.name, method.descriptor.name
     if service == "ServerReflection" or name in ("ReadState", "WatchState", "GetStatus"):
         return bool(held)
+    if service == "RiskService":
+        return "admin" in held or (name == "ListUsage" and bool(set(held) - {"market"}))
     return service.removesuffix("Service").lower() in held and (name != "SubmitCorrection" or "admin" in held)
 
 

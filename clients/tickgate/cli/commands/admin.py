@@ -13,7 +13,7 @@ from tickgate.rules.model.times import spoken
 
 
 @click.command()
-@click.option("--account", "accounts", multiple=True, help="Stop this account's orders. Repeatable.")
+@click.option("--account", "accounts", multiple=True, help="Stop this account's or group's orders. Repeatable.")
 @click.option("--gateway", "gateways", multiple=True, help="Stop this caller's orders. Repeatable.")
 @click.option("--everything", is_flag=True, help="Stop all orders.")
 @click.option("--reduce-only", is_flag=True, help="Let through the orders that only close positions.")
@@ -30,7 +30,7 @@ async def kill(
     why: str,
     target: Target,
 ) -> int:
-    """Stop the orders of an account, a gateway or everyone. It holds across restarts.
+    """Stop the orders of an account, a group, a gateway or everyone. It holds across restarts.
 
     \b
       tickgate kill --account A1 --note "runaway algo"

@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from tickgate.rules import Event, EventKind, TradingState
+from tickgate.rules import Event, EventKind, LiveLimit, TradingState
 from tickgate.rules.model.times import LONG_AGO, NEVER
 from tickgate.rules.state.records import Booking, Change, FillSeen, Record
 from tickgate.rules.state.state import State
@@ -78,6 +78,8 @@ def _no_later(value: Any, to: datetime) -> Any:
             return to if to < value < NEVER else value
         case Event():  # its `until` is meant to lie ahead
             return replace(value, time=_no_later(value.time, to), arrived=_no_later(value.arrived, to))
+        case LiveLimit():
+            return replace(value, time=_no_later(value.time, to))
         case Struct():
             return replace(value, **_no_later(asdict(value), to))
         case tuple() | list():

@@ -9,7 +9,7 @@ from datetime import datetime
 
 from msgspec import to_builtins
 
-from tickgate.rules import Event, KillSwitch, Notice, Position, Receipt, Rulebook
+from tickgate.rules import Event, KillSwitch, LiveLimit, Notice, Position, Receipt, Rulebook
 from tickgate.rules.admission.drafts import Draft
 from tickgate.rules.admission.events import CLOCK_SKEW
 from tickgate.rules.core import Core
@@ -48,7 +48,7 @@ class Ledger(Applier):
         if fault := self.clock_fault():
             self._refused(commands, caller, arrived, error := JournalError(fault))
             raise error
-        if not all(isinstance(command, Event | KillSwitch | Notice | Position) for command in commands):
+        if not all(isinstance(command, Event | KillSwitch | LiveLimit | Notice | Position) for command in commands):
             await self.journal.await_history()
         while (answer := await self._to_the_end(self._submit(commands, caller, arrived))) is None:
             await self.catch_up()
@@ -61,6 +61,9 @@ class Ledger(Applier):
             if isinstance(command, KillSwitch) and receipt.ok:
                 message = "a kill switch was set" if command.engaged else "a kill switch was lifted"
                 log.warning(message, extra={"caller": caller, "switch": to_builtins(command)})
+            elif isinstance(command, LiveLimit) and receipt.ok:
+                message = "a live limit was lifted" if command.lift else "a live limit was set"
+                log.warning(message, extra={"caller": caller, "limit": to_builtins(command)})
         return receipts, stamp
 
     def validate(self, commands: Sequence[Command]) -> tuple[list[Receipt], Stamp]:
@@ -200,7 +203,7 @@ class Ledger(Applier):
 
     def _must_wait_for_processing(self, commands: Sequence[Command], now: datetime) -> bool:
         """Positions and notices come after the processing that was due before them."""
-        is_urgent = any(isinstance(command, Event | KillSwitch) for command in commands)
+        is_urgent = any(isinstance(command, Event | KillSwitch | LiveLimit) for command in commands)
         if is_urgent or not self.core.processing.is_due(min(now, self.hold_from)):
             return False
         if not (conflict := self.journal.rulebook_conflict()):

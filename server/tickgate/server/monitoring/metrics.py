@@ -18,6 +18,7 @@ from tickgate.rules.model.times import chicago_date
 from tickgate.rules.model.verdicts import NEVER_SHADOWED
 from tickgate.server.monitoring.condition import RELEASE, Condition
 from tickgate.server.monitoring.families import family, histogram
+from tickgate.server.monitoring.usage import limit_use
 from tickgate.server.runtime.config import Config
 from tickgate.server.runtime.counters import Counters, VerdictKind, kind_of
 from tickgate.server.transport.access import Role
@@ -56,7 +57,8 @@ class Metrics(Collector):
         return asyncio.run_coroutine_threadsafe(self._families(), self._loop).result(timeout=10)
 
     async def _families(self) -> list[Metric]:
-        return [*self._server(), *self._orders(), *self._market(), *self._feed(), *self._clearing(), *self._storage()]
+        found = [*self._server(), *self._orders(), *self._market(), *self._feed(), *self._clearing(), *self._storage()]
+        return [*found, await limit_use(self._ledger)]
 
     def _server(self) -> Iterator[Metric]:
         ledger, counters, services = self._ledger, self._counters, list(Role)

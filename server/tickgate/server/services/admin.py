@@ -14,6 +14,7 @@ from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.ledger.reloading import Reloader
 from tickgate.server.ledger.upkeep import accept_clock
 from tickgate.server.services.commands import stamp_of, submit_one
+from tickgate.server.services.risk import require_holders
 from tickgate.server.transport.access import Identity, Refusal
 from tickgate.v1 import admin_pb2 as pb
 from tickgate.wire.messages import from_message, to_timestamp
@@ -30,7 +31,7 @@ class AdminService:
     async def set_kill_switch(self, request: pb.SetKillSwitchRequest, identity: Identity) -> pb.SetKillSwitchResponse:
         switch = from_message(request.kill_switch, KillSwitch)
         if switch.scope == Scope.ACCOUNT:
-            identity.require_account(switch.name)
+            require_holders(self._ledger, identity, [switch.name])
         else:
             identity.require_all_accounts()
         return pb.SetKillSwitchResponse(**await submit_one(self._ledger, switch, identity, request.validate_only))

@@ -46,6 +46,8 @@ PERMITS = {
     **_for("tickgate.v1.ClearingService", "ListNotices CompleteBooks ClearBreak", {Role.CLEARING}),
     **_for("tickgate.v1.ClearingService", "SubmitCorrection", {Role.CLEARING, Role.ADMIN}),
     **_for("tickgate.v1.AdminService", "SetKillSwitch ReloadRulebook SearchDecisions Backup AcceptClock", {Role.ADMIN}),
+    **_for("tickgate.v1.RiskService", "ListUsage", {Role.ORDERS}, {Role.CLEARING}, {Role.ADMIN}),
+    **_for("tickgate.v1.RiskService", "SetLimits ListLimits GetProvisions", {Role.ADMIN}),
     **_for("grpc.reflection.v1.ServerReflection", "ServerReflectionInfo", *_ANY_ROLE),
     **_for("grpc.reflection.v1alpha.ServerReflection", "ServerReflectionInfo", *_ANY_ROLE),
 }
