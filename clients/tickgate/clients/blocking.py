@@ -2,15 +2,17 @@
 
 import asyncio
 import threading
-from collections.abc import AsyncGenerator, Callable, Coroutine, Generator, Sequence
+from collections.abc import AsyncGenerator, Callable, Coroutine, Generator, Iterable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
+from tickgate.clients.books.blocking import BlockingBook
 from tickgate.clients.client import Client
 from tickgate.clients.connection import Credentials
-from tickgate.clients.errors import closed
+from tickgate.clients.errors import Unavailable, closed
+from tickgate.rules import WorkingOrder
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -70,6 +72,7 @@ class BlockingClient:
         self._loop = _Loop()
         self._stop = asyncio.Event()
         self._closed = False
+        self._undelivered: Unavailable | None = None
         self._guard = threading.Lock()
         self._thread = threading.Thread(target=self._serve, name="tickgate-client", daemon=True)
         self._thread.start()
@@ -87,7 +90,19 @@ class BlockingClient:
                 self._closed = True
                 self._loop.call_soon_threadsafe(self._stop.set)
         self._thread.join()
+        error, self._undelivered = self._undelivered, None
+        if error is not None:
+            raise error
 
+    def open_book(
+        self, name: str, working: Iterable[WorkingOrder] = (), *, replace_restates_open: bool = False
+    ) -> BlockingBook:
+        book = self._run(self._client.open_book(name, working, replace_restates_open=replace_restates_open))
+        return BlockingBook(book, self._run)
+
+    books = _blocking(Client.books)
+    working_orders = _blocking(Client.working_orders)
+    close_book = _blocking(Client.close_book)
     check = _blocking(Client.check)
     check_many = _blocking(Client.check_many)
     explain = _blocking(Client.explain)
@@ -111,7 +126,10 @@ class BlockingClient:
     def _serve(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(self._stop.wait())
-            runner.run(self._client.close())
+            try:
+                runner.run(self._client.close())
+            except Unavailable as error:
+                self._undelivered = error
 
     def _run(self, work: Coroutine[Any, Any, T]) -> T:
         with self._guard:

@@ -3,15 +3,19 @@
 import asyncio
 import os
 from collections.abc import AsyncGenerator, Iterable, Sequence
-from contextlib import aclosing
+from contextlib import AsyncExitStack, aclosing
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 from tickgate.clients import submitting
 from tickgate.clients.batching import OrderStream
+from tickgate.clients.books.book import Book
+from tickgate.clients.books.stream import BookStream
+from tickgate.clients.books.working import WorkingList
 from tickgate.clients.connection import Connection, Credentials, FilePath
-from tickgate.clients.errors import nonsense
+from tickgate.clients.errors import closed, nonsense
 from tickgate.rules import (
     ContractInfo,
     Difference,
@@ -19,6 +23,7 @@ from tickgate.rules import (
     Event,
     Explanation,
     InputError,
+    OpenOrder,
     Order,
     Outcome,
     Position,
@@ -27,10 +32,14 @@ from tickgate.rules import (
     StandingNotice,
     StrikeList,
     WholeBook,
+    WorkingOrder,
 )
 from tickgate.rules.model.commands import Command
-from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2
+from tickgate.rules.model.orders import require_label
+from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2, trade_pb2
+from tickgate.v1.trade_pb2_grpc import TradeServiceStub
 from tickgate.wire.audit import decision_query, read_logged
+from tickgate.wire.books import BookInfo
 from tickgate.wire.bounds import DEFAULT_ADDRESS
 from tickgate.wire.messages import from_message, from_timestamp
 from tickgate.wire.orders import unsendable, write_order
@@ -58,8 +67,10 @@ class Client:
             raise InputError("a timeout must be above zero")
         address = os.environ.get("TICKGATE_SERVER", DEFAULT_ADDRESS) if address is None else address
         addresses = [each.strip() for each in address.split(",")] if isinstance(address, str) else address
-        self._connection = Connection(addresses, credentials or Credentials(), gateway, command_timeout)
-        self._timeout = timeout
+        self._connect = partial(Connection, addresses, credentials or Credentials(), gateway, command_timeout)
+        self._connection = self._connect()
+        self._timeout, self._command_timeout = timeout, command_timeout
+        self._books: list[Book] = []
         self._stream: OrderStream | None = None
 
     async def __aenter__(self) -> Self:
@@ -69,9 +80,13 @@ class Client:
         await self.close()
 
     async def close(self) -> None:
-        if self._stream is not None:
-            await self._stream.close()
-        await self._connection.close()
+        """It closes its books too, which raises Unavailable if one has reports that cannot be delivered."""
+        async with AsyncExitStack() as stack:
+            stack.push_async_callback(self._connection.close)
+            while self._books:
+                stack.push_async_callback(self._books.pop().close)
+            if self._stream is not None:
+                await self._stream.close()
 
     # Orders
 
@@ -101,6 +116,40 @@ class Client:
     async def strikes(self, contract: str) -> StrikeList:
         request = orders_pb2.ListStrikesRequest(contract=contract)
         return from_message(await self._connection.call(lambda link: link.orders.ListStrikes, request), StrikeList)
+
+    # Tracked orders
+
+    async def open_book(
+        self, name: str, working: Iterable[WorkingOrder] = (), *, replace_restates_open: bool = False
+    ) -> Book:
+        """Track a gateway's orders. `working` takes the place of what the server held under that name.
+
+        `replace_restates_open` is for an exchange that takes a replace's quantity as the new open quantity.
+        """
+        require_label("name", name)
+        if self._connection.closed:
+            raise closed()
+        orders, timeouts = WorkingList(working, replace_restates_open), (self._timeout, self._command_timeout)
+        stream = BookStream(name, orders, self._connect(), lambda: self._connection.least_sequence, timeouts)
+        await stream.start()
+        self._books = [*(book for book in self._books if not book.is_closed), Book(stream)]
+        return self._books[-1]
+
+    async def books(self) -> list[BookInfo]:
+        request = trade_pb2.ListBooksRequest()
+        reply = await self._connection.call(lambda link: TradeServiceStub(link.channel).ListBooks, request)
+        return [from_message(book, BookInfo) for book in reply.books]
+
+    async def working_orders(self, book: str) -> list[OpenOrder]:
+        request = trade_pb2.ListWorkingOrdersRequest(book=book)
+        replies = self._connection.stream(lambda link: TradeServiceStub(link.channel).ListWorkingOrders, request)
+        return [from_message(order, OpenOrder) async for reply in replies for order in reply.orders]
+
+    async def close_book(self, name: str, note: str = "") -> BookInfo:
+        """Close the book of a gateway that has gone, and release its orders. Gives the book as it stood."""
+        request = trade_pb2.CloseBookRequest(book=name, note=note)
+        reply = await self._connection.call(lambda link: TradeServiceStub(link.channel).CloseBook, request)
+        return from_message(reply.book, BookInfo)
 
     # Commands
 
@@ -241,10 +290,10 @@ class Client:
         if path.exists():
             raise InputError(f"{path} exists, and a journal is never overwritten")
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        partial = path.with_suffix(".partial")
+        unfinished = path.with_suffix(".partial")
         replies = self._connection.stream(lambda link: link.admin.Backup, admin_pb2.BackupRequest(), slow=True)
         try:
-            with partial.open("wb") as file:
+            with unfinished.open("wb") as file:
                 size = None
                 async for reply in replies:
                     file.write(reply.data)
@@ -253,9 +302,9 @@ class Client:
                     raise nonsense("only part of the journal")
                 file.flush()
                 await asyncio.to_thread(os.fsync, file.fileno())
-            return partial.replace(path)
+            return unfinished.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            unfinished.unlink(missing_ok=True)
             await replies.aclose()
 
     def _send(self, order: Order, timeout: float | None, min_sequence: int) -> asyncio.Future[Decision]:

@@ -59,9 +59,11 @@ class ServerStatus(Struct, frozen=True, kw_only=True):
 
 
 class LoggedDecision(Struct, frozen=True):
-    """An entry of the decision log."""
+    """An entry of the decision log. A tracked order has a `book`, and a replace has the id that it `replaces`."""
 
     time: datetime
     caller: str
     order: Order
     decision: Decision
+    book: str = ""
+    replaces: str = ""

@@ -1,4 +1,4 @@
 """The decision log: every order and its verdict, as they were on the wire.
 
-It may use `runtime`, and `journal` to replay decisions.
+It may use `runtime`, and `journal` and `trading` to replay decisions.
 """

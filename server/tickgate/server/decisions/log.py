@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 
-from tickgate.server.decisions.segments import DIRECTORY, Batch
+from tickgate.server.decisions.segments import DIRECTORY, Batch, Kind
 from tickgate.server.decisions.store import Store
 from tickgate.server.runtime.config import Config
 from tickgate.server.runtime.counters import Counters
@@ -49,11 +49,13 @@ class DecisionLog:
     def fault(self) -> str:
         return self._fault
 
-    def record(self, at: datetime, caller: str, request: bytes, reply: bytes) -> "asyncio.Future[str] | None":
+    def record(
+        self, at: datetime, caller: str, request: bytes, reply: bytes, kind: Kind = Kind.CHECK, book: str = ""
+    ) -> "asyncio.Future[str] | None":
         """What to wait for before replying, if anything. Its result is what went wrong, or empty."""
         if self._fault:
             return None  # the reply says that there was no decision
-        self._queue.append(batch := Batch(at, caller, request, reply))
+        self._queue.append(batch := Batch(at, caller, request, reply, kind, book))
         self.queued += len(request) + len(reply) + _COST_OF_A_BATCH
         if self.queued < self._most_unwritten:
             return None

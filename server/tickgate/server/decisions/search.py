@@ -40,10 +40,10 @@ def _scan(directory: Path, query: SearchDecisionsRequest, accounts: frozenset[st
 
 
 def _matches(batch: Batch, query: SearchDecisionsRequest, accounts: frozenset[str] | None) -> Iterator[Decision]:
-    request, reply = batch.messages()
+    reply = batch.answer()
     accepted = (query.accepted,) if query.HasField("accepted") else (True, False)
     order_id, account, reason, time = query.order_id, query.account, query.reason, to_timestamp(batch.time)
-    for order, verdict in zip(request.orders, reply.verdicts, strict=True):
+    for (order, replaces), verdict in zip(batch.orders(), reply.verdicts, strict=True):
         if (
             (not order_id or order.id == order_id)
             and (not account or order.account == account)
@@ -51,4 +51,12 @@ def _matches(batch: Batch, query: SearchDecisionsRequest, accounts: frozenset[st
             and verdict.accepted in accepted
             and (accounts is None or order.account in accounts)
         ):
-            yield Decision(time=time, caller=batch.caller, order=order, verdict=verdict, stamp=reply.stamp)
+            yield Decision(
+                time=time,
+                caller=batch.caller,
+                order=order,
+                verdict=verdict,
+                stamp=reply.stamp,
+                book=batch.book,
+                replaces=replaces,
+            )

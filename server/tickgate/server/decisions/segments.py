@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from datetime import datetime
+from enum import IntEnum
 from pathlib import Path
 from zlib import crc32
 
@@ -16,10 +17,11 @@ from msgspec import Struct
 
 from tickgate.rules import InputError
 from tickgate.rules.model.times import LONG_AGO, NEVER
-from tickgate.v1.orders_pb2 import CheckStreamRequest, CheckStreamResponse
+from tickgate.v1.orders_pb2 import CheckStreamRequest, CheckStreamResponse, Order
+from tickgate.v1.trade_pb2 import TradeRequest
 from tickgate.wire.messages import parse
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has only checks, and its batches end after `reply`
 DIRECTORY = "decisions"
 _PAGE = 65_536
 _SCHEMA = f"""
@@ -31,10 +33,18 @@ _SCHEMA = f"""
     BEGIN;
     PRAGMA user_version = {FORMAT_VERSION};
     CREATE TABLE flushes (
-        earliest REAL NOT NULL, latest REAL NOT NULL, feed_timeout REAL, crc INTEGER NOT NULL, batches BLOB NOT NULL
+        earliest REAL NOT NULL, latest REAL NOT NULL, feed_timeout REAL, has_books INTEGER NOT NULL,
+        crc INTEGER NOT NULL, batches BLOB NOT NULL
     );
     COMMIT;
 """
+
+
+class Kind(IntEnum):
+    CHECK = 0
+    TRADE = 1
+    TAKEN_BACK = 2  # the book's last request again, with the reply that was sent in place of its verdicts
+    CLOSED = 3  # the book was closed; it has no request
 
 
 class Batch(Struct, frozen=True, array_like=True, gc=False):
@@ -44,9 +54,22 @@ class Batch(Struct, frozen=True, array_like=True, gc=False):
     caller: str
     request: bytes
     reply: bytes
+    kind: Kind = Kind.CHECK
+    book: str = ""
 
-    def messages(self) -> tuple[CheckStreamRequest, CheckStreamResponse]:
-        return parse(CheckStreamRequest, self.request), parse(CheckStreamResponse, self.reply)
+    def orders(self) -> list[tuple[Order, str]]:
+        """One for each verdict, with the id of the order that it replaces, if any."""
+        if self.kind is Kind.CHECK:
+            return [(order, "") for order in parse(CheckStreamRequest, self.request).orders]
+        return [
+            (message.new, "") if message.HasField("new") else (message.replace.order, message.replace.ref)
+            for message in parse(TradeRequest, self.request).messages
+            if message.WhichOneof("message") in ("new", "replace")
+        ]
+
+    def answer(self) -> CheckStreamResponse:
+        """A book's reply has its verdicts and its stamp under the same numbers."""
+        return parse(CheckStreamResponse, self.reply)
 
 
 class Flush(Struct, frozen=True):
@@ -104,9 +127,10 @@ class SegmentWriter:
 
     def write(self, batches: Sequence[Batch], feed_timeout: float | None) -> None:
         times, body = [batch.time for batch in batches], _encode(batches)
+        has_books = any(batch.book for batch in batches)
         with self._db:
-            row = min(times).timestamp(), max(times).timestamp(), feed_timeout, crc32(body), body
-            self._db.execute("INSERT INTO flushes VALUES (?, ?, ?, ?, ?)", row)
+            row = min(times).timestamp(), max(times).timestamp(), feed_timeout, has_books, crc32(body), body
+            self._db.execute("INSERT INTO flushes VALUES (?, ?, ?, ?, ?, ?)", row)
         self.path.stat()  # SQLite would go on writing to a file that has been deleted
         self.size += len(body)
 
@@ -118,11 +142,21 @@ class SegmentWriter:
                 delete(self.path)
 
 
-def read(segment: Path, since: datetime | None, until: datetime | None, containing: bytes = b"") -> Iterator[Flush]:
-    """The batches of a period whose requests hold some bytes, oldest first. It is safe beside a running server."""
+def read(
+    segment: Path,
+    since: datetime | None,
+    until: datetime | None,
+    containing: bytes = b"",
+    *,
+    books_before: bool = False,
+) -> Iterator[Flush]:
+    """The batches of a period whose requests hold some bytes, oldest first. It is safe beside a running server.
+
+    With `books_before`, the earlier batches of books come too.
+    """
     query = """
         SELECT rowid, feed_timeout, crc, batches FROM flushes
-        WHERE rowid > ? AND latest >= ? AND earliest <= ? AND instr(batches, ?) ORDER BY rowid LIMIT 1
+        WHERE rowid > ? AND (latest >= ? OR {}) AND earliest <= ? AND instr(batches, ?) ORDER BY rowid LIMIT 1
     """
     since, until = since or LONG_AGO, until or NEVER
     try:
@@ -132,13 +166,20 @@ def read(segment: Path, since: datetime | None, until: datetime | None, containi
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if version > FORMAT_VERSION:
                 raise InputError(f"{segment} has format {version}: use a newer tickgate")
+            query = query.format("has_books" if books_before and version > 1 else "0")
             last, wanted = 0, (since.timestamp(), until.timestamp(), containing)
             # A row at a time, so that a slow reader holds no transaction open. Format 0 is a file still being made.
             while version and (rows := db.execute(query, (last, *wanted)).fetchall()):
                 last, feed_timeout, crc, body = rows[0]
                 if not isinstance(body, bytes) or crc32(body) != crc:
                     raise InputError(f"{segment} cannot be read: row {last} fails its checksum")
-                batches = [each for each in _decode(body) if since <= each.time < until and containing in each.request]
+                batches = [
+                    each
+                    for each in _decode(body)
+                    if (since <= each.time or (books_before and each.book))
+                    and each.time < until
+                    and containing in each.request
+                ]
                 yield Flush(feed_timeout, batches)
     except (OSError, sqlite3.Error, msgspec.DecodeError) as error:
         if segment.exists():  # or else retention has just deleted it

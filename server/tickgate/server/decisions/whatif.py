@@ -9,22 +9,19 @@ from tickgate.rules import Caller, Rulebook, Verdict
 from tickgate.rules.admission.events import CLOCK_SKEW
 from tickgate.rules.core import Core
 from tickgate.rules.state.state import State
-from tickgate.server.decisions.segments import DIRECTORY, Batch, read, segments
+from tickgate.server.decisions.segments import DIRECTORY, Batch, Kind, read, segments
+from tickgate.server.decisions.tracked import SETTLED, LoggedBooks
 from tickgate.server.journal.entries import Archived
 from tickgate.server.journal.replay import rewound
 from tickgate.server.journal.sqlite.database import FILE_NAME, Database
-from tickgate.v1 import orders_pb2
 from tickgate.wire.messages import from_message
-from tickgate.wire.orders import read_order, read_orders
+from tickgate.wire.orders import read_fields, read_order
 from tickgate.wire.replies import LoggedDecision, Stamp
 from tickgate.wire.verdicts import WIRE_REASONS, read_decision
 
-# No rulebook has a say in these two.
-_SETTLED = (orders_pb2.REASON_UNAVAILABLE, orders_pb2.REASON_NOT_PERMITTED)
-
 
 class WhatIf:
-    """It only reads the data directory. Positions are as they were: no other fills or outcomes are imagined."""
+    """It only reads the data directory. Positions and working orders are as they were: no others are imagined."""
 
     def __init__(self, data: Path, rulebook: Rulebook) -> None:
         self.orders = 0
@@ -33,31 +30,56 @@ class WhatIf:
         self._rulebook = rulebook
         self._core = Core(rulebook, State())
         self._sequence = -1
+        self._books = LoggedBooks()
 
     def changes(self, since: datetime | None, until: datetime | None) -> Iterator[tuple[LoggedDecision, Verdict]]:
         """Each decision whose acceptance or reason would change, with the verdict that it would get."""
         with closing(Database(self._data / FILE_NAME, writable=False)) as journal:
             for segment in segments(self._data / DIRECTORY):
-                for flush in read(segment, since, until):
+                # What was working at `since` is known only from the books' earlier messages.
+                for flush in read(segment, since, until, books_before=True):
+                    timeout = None if flush.feed_timeout is None else timedelta(seconds=flush.feed_timeout)
                     for batch in flush.batches:
-                        yield from self._replay(batch, flush.feed_timeout, journal)
+                        if since is None or batch.time >= since:
+                            yield from self._compare(batch, self._judge(batch, timeout, journal))
+                        else:
+                            self._judge(batch, timeout, journal)
 
-    def _replay(
-        self, batch: Batch, feed_timeout: float | None, journal: Database
-    ) -> Iterator[tuple[LoggedDecision, Verdict]]:
-        request, reply = batch.messages()
-        stamp = from_message(reply.stamp, Stamp)
-        if not self._recall(stamp.sequence, batch.time, journal):
-            self.unknown += len(request.orders)
+    def _judge(self, batch: Batch, feed_timeout: timedelta | None, journal: Database) -> list[Verdict | None] | None:
+        """None for an order that no rulebook has a say in, and for the whole batch if its state is not known."""
+        if batch.kind in (Kind.TAKEN_BACK, Kind.CLOSED):
+            self._books.undo(self._core, batch)
+            return []
+        reply = batch.answer()
+        is_known = self._recall(reply.stamp.sequence, batch.time, journal)
+        core = self._core
+        core.facts.feed_timeout = feed_timeout
+        self._books.forget_booked(core)
+        if batch.kind is Kind.TRADE:
+            verdicts = self._books.follow(core, batch)
+            return verdicts if is_known else None
+        if not is_known:
+            return None
+        caller = Caller(batch.caller)
+        return [
+            None if logged.reason in SETTLED else core.check([read_fields(order)], batch.time, caller)[0]
+            for (order, _), logged in zip(batch.orders(), reply.verdicts, strict=True)
+        ]
+
+    def _compare(self, batch: Batch, verdicts: list[Verdict | None] | None) -> Iterator[tuple[LoggedDecision, Verdict]]:
+        reply = batch.answer()
+        if verdicts is None:
+            self.unknown += len(reply.verdicts)
+        if not verdicts:
             return
-        self._core.facts.feed_timeout = None if feed_timeout is None else timedelta(seconds=feed_timeout)
-        pairs = [pair for pair in zip(request.orders, reply.verdicts, strict=True) if pair[1].reason not in _SETTLED]
-        orders = read_orders([order for order, _ in pairs])
-        verdicts = self._core.check(orders, batch.time, Caller(batch.caller))
-        self.orders += len(request.orders)
-        for (order, logged), verdict in zip(pairs, verdicts, strict=True):
-            if logged.reason != WIRE_REASONS[verdict.reason]:
-                yield LoggedDecision(batch.time, batch.caller, read_order(order), read_decision(logged, stamp)), verdict
+        self.orders += len(verdicts)
+        for (order, replaces), logged, verdict in zip(batch.orders(), reply.verdicts, verdicts, strict=True):
+            if verdict is not None and logged.reason != WIRE_REASONS[verdict.reason]:
+                decision = read_decision(logged, from_message(reply.stamp, Stamp))
+                yield (
+                    LoggedDecision(batch.time, batch.caller, read_order(order), decision, batch.book, replaces),
+                    verdict,
+                )
 
     def _recall(self, sequence: int, at: datetime, journal: Database) -> bool:
         """A restored journal lacks some state numbers, and then gives them again to later entries."""
@@ -73,10 +95,15 @@ class WhatIf:
         """History before the first order needs no rules, so it may hold products that this rulebook lacks."""
         # The first order, or the journal was restored from a backup, or the way there is archived.
         if not 0 <= self._sequence <= sequence or self._sequence < min(sequence, journal.archived()):
-            self._core = Core(self._rulebook, journal.state_at(sequence))
+            self._swap(Core(self._rulebook, journal.state_at(sequence)))
         elif sequence > self._sequence:
             for entry in journal.entries(self._sequence, sequence):
                 if entry.rewinds:
-                    self._core = self._core.under(self._rulebook, rewound(self._core.state, entry.time))
+                    self._swap(self._core.under(self._rulebook, rewound(self._core.state, entry.time)))
                 self._core.apply(entry.change)
         self._sequence = sequence
+
+    def _swap(self, core: Core) -> None:
+        core.state.fills.recall = lambda account, id: None  # the journal's index knows of later states too
+        core.take_over(self._core)
+        self._core = core

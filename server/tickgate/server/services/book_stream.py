@@ -1,0 +1,225 @@
+"""One `Trade` call: a book's opening, and then its requests, each answered before the next is taken."""
+
+import asyncio
+from datetime import datetime
+from functools import lru_cache
+from time import perf_counter
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from tickgate.rules import InputError
+from tickgate.rules.model.orders import require_label
+from tickgate.rules.tracking.blotter import Blotter
+from tickgate.server.decisions.log import DecisionLog
+from tickgate.server.decisions.segments import Kind
+from tickgate.server.ledger.ledger import Ledger
+from tickgate.server.runtime.clock import ReplayClock
+from tickgate.server.runtime.counters import Counters
+from tickgate.server.runtime.errors import Outage
+from tickgate.server.services.verdicts import ReplyWriter
+from tickgate.server.trading.books import Books
+from tickgate.server.trading.messages import Taken, take, take_back, unavailable
+from tickgate.server.trading.outbox import Outbox
+from tickgate.server.transport.access import Identity
+from tickgate.server.transport.calls import Context, write_and_read
+from tickgate.server.transport.pacing import Lane
+from tickgate.v1 import trade_pb2 as pb
+from tickgate.wire.books import restore_all
+from tickgate.wire.bounds import ADMITTED_KEY, LARGEST_BATCH
+from tickgate.wire.messages import from_timestamp, parse
+
+_PATIENCE = 0.25  # how long an order that names a state number waits for this server to reach it
+_BUSY_CALLER = 2048  # the bytes of a request whose sender has likely sent the next
+_BYTES_A_SECOND = 25_000_000  # the pace of oversized requests, while replies wait for the decision log
+
+
+@lru_cache(maxsize=1)
+def _time_field(seconds: int) -> bytes:
+    return pb.TradeResponse(time=Timestamp(seconds=seconds)).SerializeToString()
+
+
+class BookStream:
+    _outbox: Outbox
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        books: Books,
+        decisions: DecisionLog | None,
+        counters: Counters,
+        writer: ReplyWriter,
+        identity: Identity,
+        lane: Lane,
+    ) -> None:
+        self._ledger = ledger
+        self._books = books
+        self._decisions = decisions
+        self._counters = counters
+        self._writer = writer
+        self._identity = identity
+        self._lane = lane
+        self._blotter: Blotter | None = None
+        self._term = 0
+        self._is_open = self._is_over = False
+
+    async def serve(self, context: Context) -> None:
+        await context.send_initial_metadata([(ADMITTED_KEY, "true")])
+        try:
+            async with asyncio.timeout(None) as deadline:
+                self._outbox = Outbox(context.write, deadline)
+                try:
+                    await self._converse(context)
+                finally:
+                    self._leave()
+        except TimeoutError as error:
+            raise (self._outbox.ending if deadline.expired() else None) or error from None
+
+    async def _converse(self, context: Context) -> None:
+        outbox, reply, data = self._outbox, b"", await context.read()
+        while isinstance(data, bytes):
+            await self._lane.admit()
+            outbox.is_answering = True
+            if outbox.pushing is not None:
+                await outbox.pushing
+            reply = await self._answer(data)
+            if self._is_over:
+                break
+            if outbox.has_news():
+                reply += outbox.news()
+            if len(data) >= _BUSY_CALLER:
+                data = await write_and_read(context, reply, self._answered)
+            else:
+                await context.write(reply)
+                self._answered()
+                data = await context.read()
+        await self._finish(context, reply if self._is_over else b"")
+
+    def _answered(self) -> None:
+        self._outbox.is_answering = False
+        self._outbox.push()
+
+    async def _finish(self, context: Context, reply: bytes) -> None:
+        """The gateway has no more to say. It gets the receipts that it is owed."""
+        outbox = self._outbox
+        outbox.is_answering = True
+        if outbox.pushing is not None:
+            await outbox.pushing
+        await self._books.reports.written()
+        if self._is_over and self._blotter and await asyncio.shield(self._books.retire(self._blotter, outbox)):
+            reply += pb.TradeResponse(closed=True).SerializeToString()
+        while reply or outbox.has_news():
+            await context.write(reply + outbox.news())
+            reply = b""
+
+    def _leave(self) -> None:
+        self._outbox.close()
+        if self._blotter is not None and self._is_open:
+            self._books.disconnect(self._blotter, self._outbox)
+        elif self._blotter is not None:
+            self._books.abandon(self._blotter)
+
+    async def _answer(self, data: bytes) -> bytes:
+        """The order path. Between reading the state and having the verdicts, nothing else can run."""
+        started = perf_counter()
+        ledger, decisions = self._ledger, self._decisions
+        try:
+            request = parse(pb.TradeRequest, data)
+            if len(request.messages) > LARGEST_BATCH:
+                raise InputError(f"a request holds at most {LARGEST_BATCH:,} messages, not {len(request.messages):,}")
+        except InputError:
+            self._lane.charge(perf_counter() - started)
+            raise
+        blotter, is_replay = self._blotter, request.HasField("replay_time")
+        if blotter is None or not self._is_open or is_replay or request.HasField("opening"):
+            blotter = await self._prepare(request)
+            started = perf_counter()
+        if request.min_sequence > ledger.sequence:
+            await ledger.advanced.until(lambda: ledger.sequence >= request.min_sequence, _PATIENCE)
+            started = perf_counter()
+        self._require_book()
+        at, identity = ledger.clock.now(), self._identity
+        fault = self._fault(request.min_sequence, at)
+        batch = unavailable(fault) if fault else ledger.core.blotters.batch(at, identity)
+        taken = take(request.messages, blotter, identity, batch)
+        if taken.reports:
+            self._books.reports.add(taken.reports, blotter, self._outbox.add_receipt)
+        reply = self._writer.write(taken.orders, taken.verdicts, ledger.stamp, request.batch_id)
+        seconds = perf_counter() - started
+        self._counters.check_seconds.observe(seconds)
+        self._lane.charge(seconds)
+        written = decisions.record(at, identity.name, data, reply, Kind.TRADE, blotter.name) if decisions else None
+        if written is not None or taken.unknown or (blotter.new_accounts and self._is_open):
+            reply = await self._make_good(request, blotter, taken, written) or reply
+        if taken.reports:
+            await (self._books.reports.written() if is_replay else self._books.reports.room())
+        if request.close:
+            self._is_over = True
+        return reply + _time_field(int(at.timestamp()))
+
+    def _require_book(self) -> None:
+        if self._outbox.ending is not None:
+            raise self._outbox.ending
+        if not self._books.tenure.holds():
+            raise Outage(self._books.tenure.elsewhere())
+
+    def _fault(self, min_sequence: int, at: datetime) -> str:
+        if not self._is_open:
+            return "the book's opening has not ended"
+        if min_sequence > self._ledger.sequence:
+            return f"this server is at state {self._ledger.sequence}, and the order needs {min_sequence}"
+        return self._ledger.fault(at) or (self._decisions.fault() if self._decisions else "")
+
+    async def _prepare(self, request: pb.TradeRequest) -> Blotter:
+        """Move a replay's clock, and take the request's part of the opening."""
+        ledger, opening = self._ledger, request.opening
+        if request.HasField("replay_time"):
+            if not isinstance(ledger.clock, ReplayClock):
+                raise InputError("replay_time: a live server judges by its own clock")
+            await ledger.advance(from_timestamp(request.replay_time))
+        if request.HasField("opening") == self._is_open:
+            raise InputError(f"opening: {'the book is open already' if self._is_open else 'the book is not open yet'}")
+        if self._blotter is None:
+            require_label("book", opening.book)
+            self._blotter, self._term = await self._books.begin(
+                opening.book, self._identity, opening.replace_restates_open
+            )
+        elif opening.book:
+            raise InputError("opening: only its first request names the book")
+        blotter = self._blotter
+        if not self._is_open:
+            if fault := ledger.clock_fault():  # by a wrong clock, live orders would seem to have ended
+                raise Outage(fault)
+            started, blotters = perf_counter(), ledger.core.blotters
+            restore_all(blotters, blotter, blotters.batch(ledger.clock.now(), self._identity), opening.working)
+            self._lane.charge(perf_counter() - started)
+            if not opening.more:
+                await self._books.commit(blotter, self._term, self._outbox)
+                self._is_open, self._outbox.blotter = True, blotter
+        return blotter
+
+    async def _make_good(
+        self, request: pb.TradeRequest, blotter: Blotter, taken: Taken, written: "asyncio.Future[str] | None"
+    ) -> bytes:
+        """Wait for what must be on disk before an accept goes out. If that fails, gives the reply to send instead."""
+        fault = "the request holds a message of no known kind" if taken.unknown else ""
+        try:
+            if written is not None:
+                self._lane.charge(request.ByteSize() / _BYTES_A_SECOND)
+                fault = await written or fault
+            if blotter.new_accounts and self._is_open:
+                await self._books.record_use(blotter)
+        except Outage as error:
+            fault = str(error)
+        self._require_book()
+        if not fault:
+            return b""
+        take_back(request.messages, [verdict.accepted for verdict in taken.verdicts], blotter)
+        self._writer.retract(taken.verdicts)
+        if taken.unknown:  # it may have been a fill, which must not be lost in silence
+            raise InputError(f"messages: {fault}")
+        ledger, verdicts = self._ledger, [unavailable(fault)] * len(taken.orders)
+        reply = self._writer.write(taken.orders, verdicts, ledger.stamp, request.batch_id)
+        if self._decisions and (written is None or not written.result()):
+            data = request.SerializeToString()
+            self._decisions.record(ledger.clock.now(), blotter.owner, data, reply, Kind.TAKEN_BACK, blotter.name)
+        return reply
