@@ -23,20 +23,23 @@ from tickgate.rules import (
     Event,
     Explanation,
     InputError,
+    LiveLimit,
     OpenOrder,
     Order,
     Outcome,
     Position,
     PreviewRow,
+    Provision,
     Reason,
     StandingNotice,
     StrikeList,
+    Usage,
     WholeBook,
     WorkingOrder,
 )
 from tickgate.rules.model.commands import Command
 from tickgate.rules.model.orders import require_label
-from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2, trade_pb2
+from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2, risk_pb2, trade_pb2
 from tickgate.v1.trade_pb2_grpc import TradeServiceStub
 from tickgate.wire.audit import decision_query, read_logged
 from tickgate.wire.books import BookInfo
@@ -251,6 +254,26 @@ class Client:
         request = clearing_pb2.GetDrawRequest(outcome=outcome)
         reply = await self._connection.call(lambda link: link.clearing.GetDraw, request)
         return from_message(reply, Draw), dict(reply.assigned)
+
+    # Risk
+
+    async def usage(self, *, accounts: Sequence[str] = ()) -> list[Usage]:
+        """How full each position and credit limit is, fullest first. An account brings its group."""
+        request = risk_pb2.ListUsageRequest(accounts=_names(accounts))
+        replies = self._connection.stream(lambda link: link.risk.ListUsage, request)
+        return [from_message(row, Usage) async for reply in replies for row in reply.usage]
+
+    async def limits(self, *, accounts: Sequence[str] = (), history: bool = False) -> list[LiveLimit]:
+        """The live limits that stand, or the changes to them, oldest first."""
+        request = risk_pb2.ListLimitsRequest(accounts=_names(accounts), history=history)
+        replies = self._connection.stream(lambda link: link.risk.ListLimits, request)
+        return [from_message(limit, LiveLimit) async for reply in replies for limit in reply.limits]
+
+    async def provisions(self, account: str) -> list[Provision]:
+        """The group, controls, position limits and exemptions in force for an account, and where each came from."""
+        request = risk_pb2.GetProvisionsRequest(account=account)
+        reply = await self._connection.call(lambda link: link.risk.GetProvisions, request)
+        return [from_message(each, Provision) for each in reply.provisions]
 
     # Admin
 

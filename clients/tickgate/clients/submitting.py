@@ -18,6 +18,7 @@ from tickgate.rules import (
     FillCorrection,
     InputError,
     KillSwitch,
+    LiveLimit,
     Notice,
     Position,
     Receipt,
@@ -25,7 +26,7 @@ from tickgate.rules import (
 )
 from tickgate.rules.model.commands import Command
 from tickgate.rules.model.errors import quoted
-from tickgate.v1 import admin_pb2, clearing_pb2, common_pb2, market_pb2
+from tickgate.v1 import admin_pb2, clearing_pb2, common_pb2, market_pb2, risk_pb2
 from tickgate.wire.bounds import LARGEST_BATCH
 from tickgate.wire.messages import from_message, to_message
 from tickgate.wire.replies import Acknowledgement, Stamp
@@ -68,7 +69,7 @@ async def reconcile(connection: Connection, snapshots: Sequence[Position | Whole
 def _batches(commands: Sequence[Command]) -> Iterator[Sequence[Command]]:
     for kind, run in groupby(commands, type):
         alike = list(run)
-        size = LARGEST_BATCH if kind in (Event, Position, Fill, Bust, FillCorrection) else 1
+        size = LARGEST_BATCH if kind in (Event, Position, Fill, Bust, FillCorrection, LiveLimit) else 1
         for start in range(0, len(alike), size):
             yield alike[start : start + size]
 
@@ -113,6 +114,9 @@ def _request(batch: Sequence[Command], trial: bool) -> _Request:
             inner = to_message(first, clearing_pb2.Notice)
             correction = to_message(first, clearing_pb2.SubmitCorrectionRequest, notice=inner, validate_only=trial)
             return (lambda link: link.clearing.SubmitCorrection), correction
+        case LiveLimit():
+            limits = [to_message(each, risk_pb2.LiveLimit) for each in batch]
+            return (lambda link: link.risk.SetLimits), risk_pb2.SetLimitsRequest(limits=limits, validate_only=trial)
         case KillSwitch():
             switch = to_message(first, common_pb2.KillSwitch)
             setting = admin_pb2.SetKillSwitchRequest(kill_switch=switch, validate_only=trial)
