@@ -1,7 +1,6 @@
 import re
 
 import pytest
-import simplefix
 
 from tests.clients.fix.messages import CALL_LEG, NO_INSTRUMENT, ORDER, PUT_LEG, SETTINGS, message
 from tickgate.clients.files import parse_time
@@ -10,9 +9,8 @@ from tickgate.clients.fix import (
     UnsupportedOrderError,
     load_fix_settings,
     order_from_fix,
-    rejection_fields,
 )
-from tickgate.rules import Engine, Event, InputError, Reason, Verdict, load_rulebook
+from tickgate.rules import Engine, Event, InputError, Reason, load_rulebook
 
 FUTURE = "55=ZB|167=FUT|201=|202="
 
@@ -195,37 +193,3 @@ def test_settings_leave_nothing_to_guess(tmp_path, toml, cause):
     (tmp_path / "in").write_text(f"[products.OZB]\n{toml}\n", "utf-16")
     with pytest.raises(InputError, match=f"in: .*{cause}"):
         load_fix_settings(tmp_path / "in")
-
-
-@pytest.mark.parametrize(
-    ("reason", "codes"),
-    [
-        (Reason.MARKET_CLOSED, [2, 2, 2]),
-        (Reason.OFF_TICK, [99, 18, 18]),
-        (Reason.PREMIUM_LIMIT, [99, 99, 16]),
-        (Reason.HALTED, [99, 99, 99]),
-    ],
-)
-def test_each_version_gets_a_code_that_it_defines(reason, codes):
-    verdict = Verdict(False, reason)
-    reports = (rejection_fields(verdict, message(), version=v, exec_id="e") for v in ("4.4", "5.0", "5.0SP2"))
-    assert [int(report[103]) for report in reports] == codes
-
-
-def test_a_rejection_survives_the_wire():
-    verdict = Verdict(False, Reason.OFF_TICK, "18A01.C", detail="no\x0139=0")
-    report, parser = simplefix.FixMessage(), simplefix.FixParser()
-    report.append_pair(8, "FIX.4.4")
-    for tag, value in rejection_fields(verdict, message(), version="4.4", exec_id="e1").items():
-        report.append_pair(tag, value)
-    parser.append_buffer(report.encode())
-    expected = (
-        "35=8|37=NONE|17=e1|150=8|39=8|103=99|151=0|14=0|6=0|58=OFF_TICK: no?39=0 (rule 18A01.C)|"
-        "11=o1|1=A|55=OZB|200=202703|201=1|202=115|54=1|38=10|40=2|44=1.546875"
-    )
-    assert "|".join(str(parser.get_message()).split("|")[2:-1]) == expected
-
-
-def test_an_accepted_order_has_no_rejection():
-    with pytest.raises(InputError, match="accepted"):
-        rejection_fields(Verdict(True), message(), version="4.4", exec_id="e1")

@@ -9,6 +9,7 @@ from datetime import datetime
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 from msgspec.structs import asdict
@@ -27,6 +28,7 @@ from tickgate.cli.output.reports import (
 from tickgate.cli.output.tables import Output, note, printable
 from tickgate.cli.rows.timeline import (
     OutOfOrder,
+    Row,
     Source,
     in_order,
     name_of,
@@ -36,7 +38,10 @@ from tickgate.cli.rows.timeline import (
     time_of,
 )
 from tickgate.cli.servers.judging import Judged, judged_in_replay, judged_live
-from tickgate.clients.files import OrderRow, read_orders
+from tickgate.cli.servers.replay import Replay
+from tickgate.cli.servers.tracking import tracked_in_replay
+from tickgate.clients.files import read_orders
+from tickgate.clients.files.orders import read_tracked
 from tickgate.clients.fix import load_fix_settings
 from tickgate.rules import Order, Side
 from tickgate.rules.model.orders import OrderType, TimeInForce
@@ -47,41 +52,57 @@ _LONG_FILE = 20_000
 @click.command()
 @click.argument("orders", type=FILE_OR_PIPE)
 @setting("--fix", type=FILE, help="The TOML settings for reading a FIX log.")
+@click.option("--track", is_flag=True, help="In a replay, follow the orders as one book, with their fills and cancels.")
 @origin_options
 @format_option
 @asynchronous
-async def check(orders: Path, fix: Path | None, origin: Origin, style: str) -> int:
+async def check(orders: Path, fix: Path | None, track: bool, origin: Origin, style: str) -> int:
     """Give a verdict on each order in a file.
 
     ORDERS is CSV or JSON Lines with time, id, account, series, side, quantity and premium, or a FIX log.
     A replay judges each order at its own time, and prints them in order of time. A server judges them now.
+    With --track, working orders count against limits, and the file may also hold what the exchange said of them.
 
     \b
       tickgate check orders.csv --events events.csv
       tickgate check orders.csv --events stlint.txt.gz --format jsonl
+      tickgate check session.log --fix fix.toml --events events.csv --track
       tickgate check orders.csv --server 127.0.0.1:50551
     """
-    rulebook, settings = origin.rulebook, load_fix_settings(fix) if fix else None
-    reader = partial(read_orders, rulebook=rulebook, fix=settings, encoding=origin.encoding, timed=origin.is_replay)
+    if track and not origin.is_replay:
+        raise click.UsageError("--track is for a replay: on a server it would book the file's fills. Give --events.")
+    settings = load_fix_settings(fix) if fix else None
+    how: dict[str, Any] = {"rulebook": origin.rulebook, "fix": settings, "encoding": origin.encoding}
     with ExitStack() as stack:
-        if origin.is_replay:
-            report = await _replayed(origin, partial(reader, rereadable(stack, orders)), name_of(orders), style)
+        path, name = rereadable(stack, orders), name_of(orders)
+        if track:
+            report = await _replayed(origin, partial(read_tracked, path, **how), tracked_in_replay, name, style)
+        elif origin.is_replay:
+            report = await _replayed(
+                origin, partial(read_orders, path, timed=True, **how), judged_in_replay, name, style
+            )
         else:
-            source = Source(stack, orders, reader, time_of)
+            source = Source(stack, path, partial(read_orders, **how), time_of, name)
             async with origin.client() as client:
                 report = await _report(judged_live(client, source.rows()), VerdictReport(style, warn_if_simulated=True))
     note(report.summary())
     return REJECTED if report.counts["rejected"] else 0
 
 
-async def _replayed(origin: Origin, read: Callable[..., Iterator[OrderRow]], name: str, style: str) -> VerdictReport:
+async def _replayed(
+    origin: Origin,
+    read: Callable[..., Iterator[Row]],
+    judge: Callable[[Replay, Iterator[Row]], AsyncIterator[Judged]],
+    name: str,
+    style: str,
+) -> VerdictReport:
     """A file that is in order of time is read once. Nothing is printed until all of it is known to be good."""
 
-    async def attempt(arrange: Callable[[Iterator[OrderRow]], Iterable[OrderRow]]) -> VerdictReport:
+    async def attempt(arrange: Callable[[Iterator[Row]], Iterable[Row]]) -> VerdictReport:
         skipped: Counter[str] = Counter()
         rows = in_order(arrange(read(name=name, skipped=skipped)))
         async with origin.replay() as replay:
-            report = await _report(judged_in_replay(replay, rows), VerdictReport(style, hold=True))
+            report = await _report(judge(replay, rows), VerdictReport(style, hold=True))
         report_skipped(name, skipped)
         return report
 

@@ -15,11 +15,12 @@ from typing import Generic, Protocol, TypeVar
 
 from tickgate.cli.output.tables import note
 from tickgate.clients.files import EventRow, OrderRow, read_definitions, read_events
+from tickgate.clients.files.tracked import TrackedRow
 from tickgate.rules import InputError, Rulebook
 from tickgate.rules.model.times import LONG_AGO, NEVER
 from tickgate.wire.bounds import LARGEST_BATCH
 
-Row = TypeVar("Row", OrderRow, EventRow)
+Row = TypeVar("Row", OrderRow, EventRow, TrackedRow)
 Row_co = TypeVar("Row_co", covariant=True)
 
 
@@ -27,12 +28,12 @@ class Reader(Protocol[Row_co]):
     def __call__(self, path: Path, /, *, name: str, skipped: Counter[str]) -> Iterator[Row_co]: ...
 
 
-def time_of(row: OrderRow | EventRow) -> datetime:
+def time_of(row: OrderRow | EventRow | TrackedRow) -> datetime:
     """A row with no time happens now, which is after all the others."""
     return row.time or NEVER
 
 
-def require_time(row: OrderRow | EventRow) -> datetime:
+def require_time(row: OrderRow | EventRow | TrackedRow) -> datetime:
     if row.time is None:
         raise InputError(f"{row.place}: a replay needs a time on every row; or use --server, which has a clock")
     return row.time

@@ -21,10 +21,13 @@ def _paired(rows: Sequence[OrderRow], verdicts: Sequence[Verdict]) -> Judged:
     if len(verdicts) == len(rows):
         return list(zip(rows, verdicts, strict=True))
     given = iter(verdicts)
-    return [(row, next(given) if _needs_verdict(row) else _own_verdict(row)) for row in rows]
+    return [(row, next(given) if (own := own_verdict(row)) is None else own) for row in rows]
 
 
-def _own_verdict(row: OrderRow) -> Verdict:
+def own_verdict(row: OrderRow) -> Verdict | None:
+    """The verdict on a row that no server is asked about."""
+    if _needs_verdict(row):
+        return None
     return CANCEL if row.cancel else invalid(row.problem or row.not_checked)
 
 

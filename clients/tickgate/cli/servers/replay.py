@@ -10,6 +10,7 @@ from tickgate.cli.rows.timeline import Source, merged, time_of
 from tickgate.clients import Client
 from tickgate.clients.files import EventRow
 from tickgate.rules import Event, InputError, Order, Rulebook, Status, Verdict
+from tickgate.rules.core import Core
 from tickgate.rules.model.orders import ANYONE, typed_fields
 from tickgate.rules.model.times import FIRST_DAY, LONG_AGO, NEVER, chicago
 from tickgate.server.app import Server, running
@@ -30,38 +31,52 @@ class Replay:
         self.last_event = max((source.last for source in sources), default=LONG_AGO)
         self._ledger = server.ledger
         self._warn = warn
+        self._quiet_until = LONG_AGO
         self._events = merged(sources)
         self.next_event = next(self._events, None)
+
+    @property
+    def core(self) -> Core:
+        return self._ledger.core
 
     async def run_to(self, at: datetime) -> None:
         """Send the events up to and including `at`, and run the processing that falls due on the way."""
         while batch := self._take(at):
-            await self._ledger.advance(time_of(batch[-1]))
-            acknowledgement = await self.client.submit(*(row.command for row in batch))
-            for row, receipt in zip(batch, acknowledgement.receipts, strict=True):
-                if receipt.status is Status.INVALID:
-                    if not row.doubtful:
-                        raise InputError(f"{row.place}: {receipt.detail}")
-                    self._warn(f"{row.place}: set aside: {receipt.detail}")
-                elif receipt.status in _NOT_IN_FORCE and receipt.detail and not isinstance(row.command, Event):
-                    self._warn(f"{row.place}: {receipt.status}: {receipt.detail}")
-                elif receipt.warning:
-                    self._warn(f"{row.place}: {receipt.warning}")
+            await self.send(batch)
         await self._ledger.advance(at)
+
+    async def reach(self, at: datetime) -> None:
+        """As `run_to`, but at no cost while nothing is due. The server's own clock may then be left behind."""
+        if at >= self._quiet_until:
+            await self.run_to(at)
+            self._quiet_until = self._next_change(at)
+
+    async def send(self, rows: Sequence[EventRow]) -> None:
+        """At the time of the last."""
+        self._quiet_until = LONG_AGO
+        await self._ledger.advance(time_of(rows[-1]))
+        acknowledgement = await self.client.submit(*(row.command for row in rows))
+        for row, receipt in zip(rows, acknowledgement.receipts, strict=True):
+            if receipt.status is Status.INVALID:
+                if not row.doubtful:
+                    raise InputError(f"{row.place}: {receipt.detail}")
+                self._warn(f"{row.place}: set aside: {receipt.detail}")
+            elif receipt.status in _NOT_IN_FORCE and receipt.detail and not isinstance(row.command, Event):
+                self._warn(f"{row.place}: {receipt.status}: {receipt.detail}")
+            elif receipt.warning:
+                self._warn(f"{row.place}: {receipt.warning}")
 
     async def finish(self) -> None:
         """The events after the time of interest change no answer, but a bad one is still an error."""
         await self.run_to(self.last_event)
 
     async def check(self, orders: Iterable[tuple[datetime, Order]]) -> list[Verdict]:
-        """Each order at its own time. They go straight to the server's checker, as the wire would triple the cost."""
+        """Each order at its own time. They go straight to the server's core, which saves the cost of the wire."""
         verdicts: list[Verdict] = []
-        core, quiet_until = self._ledger.core, LONG_AGO
         for at, order in orders:
-            if at >= quiet_until:
-                await self.run_to(at)
-                core, quiet_until = self._ledger.core, self._next_change(at)
-            verdicts += core.check([typed_fields(order)], at, ANYONE)
+            if at >= self._quiet_until:
+                await self.reach(at)
+            verdicts += self._ledger.core.check([typed_fields(order)], at, ANYONE)
         return verdicts
 
     def _next_change(self, now: datetime) -> datetime:

@@ -1,11 +1,15 @@
-"""FIX for a gateway: a message becomes an order, and a rejection an ExecutionReport. See docs/fix.md."""
+"""FIX for a gateway: an object that follows a session's orders, and the two translations alone. See docs/fix.md."""
 
+from tickgate.clients.fix.gateway import Answer, BlockingFixGateway, FixGateway
 from tickgate.clients.fix.orders import NotCheckedError, UnsupportedOrderError, order_from_fix
 from tickgate.clients.fix.reports import rejection_fields
 from tickgate.clients.fix.settings import FixFuture, FixProduct, FixSettings, load_fix_settings
 
 __all__ = [
+    "Answer",
+    "BlockingFixGateway",
     "FixFuture",
+    "FixGateway",
     "FixProduct",
     "FixSettings",
     "NotCheckedError",

@@ -33,16 +33,17 @@ class Instrument(NamedTuple):
     code: str = ""
     is_option: bool = False
     price_scale: Decimal = Decimal(1)
+    is_spread: bool = False
 
 
 class Instruments:
     def __init__(self, settings: FixSettings, rulebook: Rulebook | None) -> None:
-        self._settings = settings
+        self.settings = settings
         self.rulebook = rulebook or _default_rulebook()
 
     def read(self, fields: Fields, today: date) -> Instrument:
         if fields.get(Tag.NoLegs) in ("", "0"):
-            return self._outright(fields, today)
+            return self._outright(fields, today)._replace(is_spread=fields.get(Tag.SecurityType) == "MLEG")
         with field(fields.name(Tag.NoLegs)):
             require_leg_count(count := fields.whole(Tag.NoLegs))
             if len(legs := fields.legs()) != count:
@@ -57,7 +58,7 @@ class Instruments:
                 names.append(f"{_ratio(leg, fields, has_options and not instrument.is_option)}x {instrument.name}")
         priced = next(each for each in instruments if each.is_option == has_options)
         alias = next(iter(self._aliases(fields)), "")
-        return priced._replace(name=(alias and alias + CLAIM) + " / ".join(names))
+        return priced._replace(name=(alias and alias + CLAIM) + " / ".join(names), is_spread=True)
 
     def _outright(self, fields: Fields, today: date, parent: str = "") -> Instrument:
         """It may still be a spread's alias."""
@@ -69,8 +70,8 @@ class Instruments:
         if is_option is None and any(isinstance(each, Series) for each in spelt.values()):
             is_option = True
         with field(fields.name(Tag.Symbol)):
-            found = self._settings.find(symbol, is_option=is_option)
-        if found is None and (spelt or self._settings.has(symbol) or self._is_code(symbol)):
+            found = self.settings.find(symbol, is_option=is_option)
+        if found is None and (spelt or self.settings.has(symbol) or self._is_code(symbol)):
             kind = "future" if is_option is False else "product"
             raise fields.fault(Tag.Symbol, f"{quoted(symbol)} is a symbol of no {kind} in the FIX settings")
         if found is None:
@@ -100,7 +101,7 @@ class Instruments:
     def _aliases(self, fields: Fields, spelt: Container[int] = ()) -> list[str]:
         """Names that only the server's listings can explain. A symbol beside a maturity is a product's."""
         is_dated = fields.get(Tag.MaturityMonthYear) or fields.get(Tag.MaturityDate)
-        tags = (tag for tag in self._settings.alias_tags if tag not in spelt)
+        tags = (tag for tag in self.settings.alias_tags if tag not in spelt)
         texts = (fields.shown(tag).replace("[N/A]", "") for tag in tags)
         product = _symbol(fields) if is_dated and " " not in _symbol(fields) else ""
         return [text for text in texts if text not in ("", product) and _can_be_alias(text) and not self._is_code(text)]

@@ -44,11 +44,9 @@ class Tag(IntEnum):
     Price = 44
     RefSeqNum = 45
     SecurityID = 48
-    SenderCompID = 49
     SendingTime = 52
     Side = 54
     Symbol = 55
-    TargetCompID = 56
     Text = 58
     TimeInForce = 59
     TransactTime = 60
@@ -85,7 +83,6 @@ class Tag(IntEnum):
     LegSecurityDesc = 620
     LegRatioQty = 623
     LegSide = 624
-    LegLastPx = 637
     LegQty = 687
     LegOptionRatio = 1017
     LegPutOrCall = 1358
@@ -126,6 +123,10 @@ class Fields:
         for tag, value in self._pairs:
             if self.raw.setdefault(tag, value) != value:
                 self._conflicting.add(tag)
+
+    @property
+    def is_resent(self) -> bool:
+        return b"Y" in (self.raw.get(Tag.PossDupFlag), self.raw.get(Tag.PossResend))
 
     def get(self, tag: int) -> str:
         """The value, or nothing if the tag is absent."""

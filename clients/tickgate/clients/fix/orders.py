@@ -49,7 +49,8 @@ def order_from_fix(message: Message, settings: FixSettings, rulebook: Rulebook |
     fields = Fields(message)
     match kind_of(fields):
         case Kind.NEW | Kind.REPLACE:
-            return read_order(fields, Instruments(settings, rulebook))
+            instruments = Instruments(settings, rulebook)
+            return read_order(fields, instruments, read_instrument(fields, instruments))
         case Kind.UNSUPPORTED:
             raise UnsupportedOrderError(why_unsupported(fields))
         case Kind.CANCEL:
@@ -58,8 +59,7 @@ def order_from_fix(message: Message, settings: FixSettings, rulebook: Rulebook |
             raise NotCheckedError(f"a message of type {quoted(fields.get(Tag.MsgType))}, which is no order")
 
 
-def read_order(fields: Fields, instruments: Instruments) -> Order:
-    instrument = read_instrument(fields, instruments)
+def read_order(fields: Fields, instruments: Instruments, instrument: Instrument) -> Order:
     order_type = fields.choice(Tag.OrdType, _ORDER_TYPES, "market (1, K), limit (2), stop (3) or stop limit (4)")
     has_limit = order_type in (OrderType.LIMIT, OrderType.STOP_LIMIT)
     has_stop = order_type in (OrderType.STOP, OrderType.STOP_LIMIT)

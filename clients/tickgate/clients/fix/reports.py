@@ -40,6 +40,8 @@ _ECHOED = (
     Tag.Price,
 )
 _NOT_IN_4_2 = (Tag.CFICode, Tag.MaturityDate, Tag.PriceType)
+# Exchanges add values of their own, which a trader's engine may refuse. Every version has these.
+_STANDARD = {Tag.SecurityType: ("OPT", "FUT"), Tag.OrdType: ("1", "2", "3", "4")}
 # Any other field of a malformed order could make the report malformed too.
 _SAFE_TO_ECHO = (Tag.ClOrdID, Tag.Account, Tag.Symbol, Tag.Side)
 _SIDE = re.compile(r"[1-9BC]")
@@ -70,7 +72,10 @@ def rejection_fields(
     else:
         own = _business_reject(fields, kind)
     own[Tag.Text] = f"{verdict.reason}: {verdict.detail}" + (f" (rule {verdict.rule})" if verdict.rule else "")
-    lacking = _NOT_IN_4_2 if version == "4.2" else ()
+    lacking = [
+        *(_NOT_IN_4_2 if version == "4.2" else ()),
+        *(tag for tag, values in _STANDARD.items() if fields.shown(tag) not in values),
+    ]
     return {
         **{tag.value: _printable(str(value)) for tag, value in own.items()},
         **{tag.value: fields.raw[tag] for tag in echoed if fields.raw.get(tag) and tag not in lacking},

@@ -5,7 +5,7 @@ from decimal import Decimal
 from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from msgspec import Struct
 
@@ -53,11 +53,15 @@ _Table = TypeVar("_Table", bound=FixProduct | FixFuture)
 
 
 class FixSettings(Struct, frozen=True, forbid_unknown_fields=True):
-    """The tables are keyed by tickgate's codes. The first of `alias_tags` in a message holds its alias."""
+    """The tables are keyed by tickgate's codes. The first of `alias_tags` in a message holds its alias.
+
+    Globex reports a spread's fill for the spread and for each leg. `spread_fills` says which of the two is counted.
+    """
 
     products: dict[str, FixProduct] = {}
     alias_tags: tuple[int, ...] = (48, 107, 55)
     futures: dict[str, FixFuture] = {}
+    spread_fills: Literal["legs", "spread"] | None = None
 
     def __post_init__(self) -> None:
         if not (self.products or self.futures):
