@@ -1,13 +1,16 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t tickgate:0.1.0 .
-FROM python:3.13-slim-bookworm AS build
+# The full image has the C compiler that the order path is built with.
+FROM python:3.13-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
+COPY deploy/compile.py deploy/compile.py
 COPY proto proto
 COPY rules rules
 COPY server server
 COPY clients clients
 RUN python -m venv /opt/tickgate \
-    && /opt/tickgate/bin/pip install --no-cache-dir --constraint constraints.txt ".[nats,xlsx]"
+    && /opt/tickgate/bin/pip install --no-cache-dir --constraint constraints.txt ".[nats,xlsx]" \
+    && /opt/tickgate/bin/python -c "import tickgate.rules.compiled as path; assert path.IS_COMPILED, path.describe()"
 
 FROM python:3.13-slim-bookworm
 # A new named volume takes its owner from the directory that it is mounted on.

@@ -4,14 +4,12 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from msgspec.structs import asdict, astuple
-
 from tickgate.rules import Basis, InputError, Order, Reason
 from tickgate.rules.model.decimals import LONGEST_NUMBER, scaled
 from tickgate.rules.model.errors import quoted
+from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.orders import (
     MAX_QUANTITY,
-    OrderFields,
     OrderType,
     TimeInForce,
     public_order,
@@ -38,9 +36,14 @@ def read_orders(orders: Sequence[orders_pb2.Order]) -> list[OrderFields]:
 
 
 def read_fields(order: orders_pb2.Order) -> OrderFields:
-    order_type, time_in_force = order.order_type, order.time_in_force
-    fields = OrderFields(
-        order.series,
+    series, order_type, time_in_force, fault = order.series, order.order_type, order.time_in_force, ""
+    if order.legs:
+        try:
+            series = _spread(order)
+        except InputError as error:
+            fault = f"legs: {error}"
+    return OrderFields(
+        series,
         _SIDES.get(order.side, ""),
         order.quantity,
         order.premium or _premium(order),
@@ -49,13 +52,8 @@ def read_fields(order: orders_pb2.Order) -> OrderFields:
         _ORDER_TYPES.get(order_type, str(order_type)) if order_type else "limit",
         order.stop_price,
         _TIMES_IN_FORCE.get(time_in_force, str(time_in_force)) if time_in_force else "day",
+        fault,
     )
-    if order.legs:
-        try:
-            fields.series = _spread(order)
-        except InputError as error:
-            fields.fault = f"legs: {error}"
-    return fields
 
 
 def read_order(order: orders_pb2.Order) -> Order:
@@ -88,8 +86,14 @@ def _premium(order: orders_pb2.Order) -> str:
 def write_order(order: Order) -> orders_pb2.Order:
     """Raises InputError, naming the field, for an order that the wire cannot carry. It is invalid anyway."""
     fields = typed_fields(order)
-    series, side, quantity, premium, account, order_id = astuple(fields)[:6]
-    wire_side = _WIRE_SIDES.get(side, common_pb2.SIDE_UNSPECIFIED)
+    series, quantity, premium, account, order_id = (
+        fields.series,
+        fields.quantity,
+        fields.premium,
+        fields.account,
+        fields.id,
+    )
+    wire_side = _WIRE_SIDES.get(fields.side, common_pb2.SIDE_UNSPECIFIED)
     too_long = len(series) + len(premium) + len(account) + len(order_id) > _MOST_TEXT
     is_plain = fields.is_plain and fields.time_in_force == "day"
     if too_long or not is_plain or not 0 < quantity <= MAX_QUANTITY:
@@ -108,7 +112,8 @@ def write_order(order: Order) -> orders_pb2.Order:
         if "/" in series:
             _write_legs(message)
     except ValueError:
-        name, text = next((name, text) for name, text in asdict(fields).items() if _is_broken(text))
+        texts = ((name, getattr(fields, name)) for name in (*Order._fields, "stop_price"))
+        name, text = next((name, text) for name, text in texts if _is_broken(text))
         raise InputError(f"{name}: {quoted(text)} is not valid Unicode") from None
     return message
 

@@ -3,6 +3,7 @@
 The names below are the public ones; the modules behind them may change. See docs/python.md.
 """
 
+from tickgate.rules import compiled as _compiled  # noqa: F401 (first, as it decides how the rest is loaded)
 from tickgate.rules.engine import Engine
 from tickgate.rules.exercise.assignment import assign
 from tickgate.rules.exercise.notices import StandingNotice

@@ -9,7 +9,7 @@ import pytest
 
 from tests.rules.desk import BOND, CATTLE, DOW, ETHANOL, TUESDAY, Desk, at, word
 from tickgate.rules import Event, EventKind, InputError, Order
-from tickgate.rules.pretrade import allowances, checker, gates, strikes
+from tickgate.rules.pretrade import allowances, checker, checklist, gates, strikes
 from tickgate.rules.rulebook import premium
 
 NAMES = [BOND, DOW, ETHANOL, CATTLE, "OZB 2027-02-17 P 115.5", "OZB 2060-12", "ZB 2027-03", "YM 2000-03", "GF", "OYM"]
@@ -86,6 +86,7 @@ def test_caches_stay_bounded_under_orders_that_never_repeat(junk, monkeypatch):
         (gates, "_MOST_UNKNOWN"),
         (gates, "_MOST_DISPOSABLE"),
         (checker, "_MOST_REJECTIONS"),
+        (checklist, "_MOST_REMEMBERED"),
         (strikes, "_MOST_CONTRACTS"),
         (premium, "_MOST_ON_GRID"),
         (premium, "_MOST_OFF_GRID"),

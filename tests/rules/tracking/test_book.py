@@ -201,8 +201,8 @@ def test_a_confined_caller_is_not_told_its_group_s_total():
 
 
 def test_a_full_book_says_so(monkeypatch):
-    book = Gateway("# no limit").book
     monkeypatch.setattr(blotter, "MOST_IN_A_BOOK", 3)
+    book = Gateway("# no limit").book
     assert [word(book.new(order(each, 1), NOW)) for each in "abcd"] == ["ACCEPT"] * 3 + ["BOOK_FULL"]
     book.done("a")
     assert book.new(order("d", 1), NOW)

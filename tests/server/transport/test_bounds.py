@@ -15,9 +15,9 @@ from tests.support import BOND, GOOD, HALT, YESTERDAY
 from tickgate.clients import Client
 from tickgate.rules import Event
 from tickgate.server.monitoring.probes import MOST_WATCHERS
-from tickgate.server.services import verdicts
 from tickgate.server.transport import pacing
 from tickgate.v1 import clearing_pb2, market_pb2, orders_pb2
+from tickgate.wire import joining
 from tickgate.wire.bounds import LARGEST_BATCH, LARGEST_MESSAGE
 
 METHODS = {method.descriptor.name: method for method in GUARDED}
@@ -247,7 +247,7 @@ async def test_oversized_fields_bloat_neither_replies_nor_memory(start):
 
 
 async def test_the_replies_stay_right_when_their_cache_is_emptied(raw, monkeypatch):
-    monkeypatch.setattr(verdicts, "_MOST_REMEMBERED", 7)
+    monkeypatch.setattr(joining, "_MOST_REMEMBERED", 7)
     reply = await ask(
         await raw.stream(), *(order(id="x" * (each % 5), premium=str(each % 11 + 1)) for each in range(200))
     )

@@ -4,10 +4,11 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from typing import Final
 
 from tickgate.rules.model.errors import InputError, quoted
 
-NANO = 10**9
+NANO: Final = 1_000_000_000
 LONGEST_NUMBER = 64
 
 # No exponents: 1e999999999 is eleven characters and a gigabyte of digits.

@@ -8,13 +8,14 @@ from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from functools import cached_property, lru_cache
+from typing import Final
 
 from msgspec import Struct
 
 from tickgate.rules.model.decimals import nanos, plain, read_decimal, scaled, whole
 from tickgate.rules.model.errors import InputError, quoted
 
-LONGEST_NAME = 64
+LONGEST_NAME: Final = 64
 PRODUCT_CODE = re.compile(r"[A-Z][A-Z0-9]{0,7}")
 _EXPIRY = re.compile(r"([0-9]{4})-([0-9]{2})(?:-([0-9]{2}))?")
 

@@ -2,17 +2,18 @@
 
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Final, Literal, NamedTuple, Self
 
 from msgspec import Struct
 
 from tickgate.rules.model.claims import CLAIM
 from tickgate.rules.model.decimals import LONGEST_NUMBER
 from tickgate.rules.model.errors import InputError, field, quoted
+from tickgate.rules.model.fields import OrderFields as OrderFields
 from tickgate.rules.model.instruments import LONGEST_NAME
 from tickgate.rules.model.spreads import LONGEST_SPREAD, is_spread, require_leg_count, split_legs
 
-MAX_QUANTITY = 1_000_000_000
+MAX_QUANTITY: Final = 1_000_000_000
 
 
 class Side(StrEnum):
@@ -39,7 +40,6 @@ class TimeInForce(StrEnum):
 
 
 Price = str | Decimal | int
-_LIMITED = frozenset({OrderType.LIMIT, OrderType.STOP_LIMIT})
 _STOPPED = frozenset({OrderType.STOP, OrderType.STOP_LIMIT})
 _ORDER_TYPES, _TIMES_IN_FORCE = frozenset(OrderType), frozenset(TimeInForce)
 
@@ -99,38 +99,6 @@ class Order(_SixFields):
 
     def __repr__(self) -> str:
         return f"Order({', '.join(f'{name}={value!r}' for name, value in (self._asdict() | vars(self)).items())})"
-
-
-class OrderFields(Struct, gc=False):
-    """An order whose fields are known to have the right types. The checks work on these.
-
-    `fault` is what was wrong with it on the wire, if the fields cannot show that.
-    """
-
-    series: str
-    side: str
-    quantity: int
-    premium: str
-    account: str
-    id: str
-    order_type: str = OrderType.LIMIT
-    stop_price: str = ""
-    time_in_force: str = TimeInForce.DAY
-    fault: str = ""
-
-    @property
-    def is_plain(self) -> bool:
-        """A limit order whose side, type and time in force need no further look."""
-        return (
-            self.order_type == "limit"
-            and self.side in SIGN
-            and self.time_in_force in _TIMES_IN_FORCE
-            and not (self.stop_price or self.fault)
-        )
-
-    @property
-    def has_limit(self) -> bool:
-        return self.order_type in _LIMITED
 
 
 class Caller(Struct, frozen=True):

@@ -28,9 +28,11 @@ class Allowances:
             if self._made > _MOST_ACCOUNTS * len(self._tables):
                 self._sweep(now)
             session = contract.session
-            controls = self._facts.controls.of(account, session.product, session.trade_date)
+            controls = self._facts.controls.of(account, session.product, session.trade_date, now)
             allowance = Allowance(self._facts.exposures.account(account), session, controls)
             allowance.reopen()
+            allowance.since = now
+            allowance.lapse_at(controls.until)
             self._checklist.bound(allowance)
             contract.allowances[allowance.account] = allowance
         return allowance

@@ -20,7 +20,8 @@ from tickgate.rules.pretrade.exposure.holders import Holder
 from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.rates import RateWindow
 from tickgate.rules.pretrade.sessions import Kind, Session
-from tickgate.rules.rulebook.premium import NO_STEPS, Grid, Premium
+from tickgate.rules.rulebook.premium import Grid
+from tickgate.rules.rulebook.prices import NO_STEPS, Premium
 
 if TYPE_CHECKING:
     from tickgate.rules.pretrade.check import OrderCheck
@@ -191,7 +192,7 @@ class Allowance(Bounds):
 
     __slots__ = (
         *("account", "collar", "controls", "credit", "holder", "position", "quantity", "rate", "session"),
-        *("trade_date", "value"),
+        *("since", "trade_date", "value"),
     )
 
     def __init__(self, holder: Holder, session: Session, controls: Controls) -> None:
@@ -201,6 +202,7 @@ class Allowance(Bounds):
         self.session = session
         self.trade_date: date = session.trade_date
         self.controls = controls
+        self.since = 0
         self.collar: Collar | None = controls.collar
         self.quantity: int = MAX_QUANTITY
         self.value: int | None = None

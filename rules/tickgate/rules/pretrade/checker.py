@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from tickgate.rules.model.errors import InputError, field, quoted
+from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.instruments import LONGEST_NAME
-from tickgate.rules.model.orders import ANYONE, MAX_QUANTITY, Caller, OrderFields, require_well_formed
+from tickgate.rules.model.orders import ANYONE, MAX_QUANTITY, Caller, require_well_formed
 from tickgate.rules.model.spreads import is_spread
 from tickgate.rules.model.times import microseconds
 from tickgate.rules.model.verdicts import MISSING_DATA, Check, Finding, LevelWarning, Reason, Verdict, decide
@@ -14,23 +15,27 @@ from tickgate.rules.pretrade.bounds import Batch, Gate
 from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.checklist import Checklist
 from tickgate.rules.pretrade.checks import CHECKS
+from tickgate.rules.pretrade.exposure.holders import times
 from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.gates import Gates
 from tickgate.rules.pretrade.tickets import Ticket
-from tickgate.rules.rulebook.premium import Premium, require_readable
+from tickgate.rules.rulebook.premium import require_readable
+from tickgate.rules.rulebook.prices import Premium
 
-_MOST_REJECTIONS = 16_384
+_MOST_REJECTIONS = 32_768
 
 
 class Checker:
     def __init__(self, facts: Facts) -> None:
         self.facts = facts
+        self.has_shadow = bool(facts.catalogue.rulebook.settings.shadow)
         self.shadow = facts.catalogue.rulebook.settings.shadow
         self.checklist = Checklist(facts, CHECKS)
         self.allowances = Allowances(facts, self.checklist)
         self.gates = Gates(facts, self.checklist, self.allowances)
         self._batch: Batch | None = None
-        self._rejections: dict[tuple[Finding, Premium], Verdict] = {}
+        self._rejections: dict[Finding, dict[Premium, Verdict]] = {}
+        self._rejections_kept = 0
 
     def check_all(self, orders: Iterable[OrderFields], batch: Batch) -> list[Verdict]:
         verdicts = []
@@ -128,33 +133,41 @@ class Checker:
             return False
         if quantity * gate.size > allowance.quantity:
             return False
-        if allowance.value is not None and quantity * abs(steps) > allowance.value:
+        if allowance.value is not None and times(quantity, abs(steps)) > allowance.value:
             return False
         for gauge in allowance.position:
-            if not gauge.admits(quantity * gate.gross, gate.months):
+            if not gauge.admits(times(quantity, gate.gross), gate.months):
                 return False
         for gauge in allowance.credit:
             weight = self.instrument(gate).weight
-            if not gauge.admits(quantity * max(weight.credit_long, weight.credit_short), gate.months):
+            if not gauge.admits(times(quantity, max(weight.credit_long, weight.credit_short)), gate.months):
                 return False
         return allowance.rate is None or allowance.rate.has_room(batch.now)
 
     def _refusal(self, ticket: Ticket) -> Verdict | None:
         """The commonest rejections. A stop or the tick outranks any limit that the order may also breach."""
         batch, gate, allowance, premium = ticket.batch, ticket.gate, ticket.allowance, ticket.premium
-        if self.shadow or batch.is_closed or gate.is_closed or allowance.is_closed or ticket.stop is not None:
+        if self.has_shadow or batch.is_closed or gate.is_closed or allowance.is_closed or ticket.stop is not None:
             return None
         if not gate.is_ours or (batch.accounts is not None and allowance.account not in batch.accounts):
             return None
         if batch.is_clear and gate.is_clear and allowance.is_clear:
             return None if premium.off_tick is None else premium.verdict
+        if batch.is_clear and allowance.is_clear and len(gate.refusals) == 1 and premium.off_tick is None:
+            return self._rejection(ticket, gate.refusals[0])
         refusals = batch.refusals + gate.refusals + allowance.refusals
         first = self.checklist.first(refusals if premium.off_tick is None else (*refusals, premium.off_tick))
-        rejection = self._rejections.get((first, premium))
+        return self._rejection(ticket, first)
+
+    def _rejection(self, ticket: Ticket, first: Finding) -> Verdict | None:
+        """Missing data does not outrank all else, since a limit may lack its own."""
+        known = self._rejections.get(first)
+        rejection = None if known is None else known.get(ticket.premium)
         if rejection is None and first.reason not in MISSING_DATA:
-            if len(self._rejections) >= _MOST_REJECTIONS:
-                self._rejections.clear()
-            rejection = self._rejections[first, premium] = self.verdict(ticket, [first], [])
+            self._rejections_kept += 1
+            if self._rejections_kept > _MOST_REJECTIONS:
+                self._rejections, self._rejections_kept = {}, 1
+            rejection = self._rejections.setdefault(first, {})[ticket.premium] = self.verdict(ticket, [first], [])
         return rejection
 
     def _new_batch(self, at: datetime, caller: Caller) -> Batch:

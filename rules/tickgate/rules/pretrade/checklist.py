@@ -8,6 +8,8 @@ from tickgate.rules.pretrade.bounds import Allowance, Batch, Bounds, ContractGat
 from tickgate.rules.pretrade.check import Facts, OrderCheck
 from tickgate.rules.pretrade.tickets import Ticket
 
+_MOST_REMEMBERED = 4096
+
 
 class Checklist:
     def __init__(self, facts: Facts, kinds: Sequence[type[OrderCheck[Any]]]) -> None:
@@ -17,6 +19,7 @@ class Checklist:
         self._places = {check.name: place for place, check in enumerate(checks)}
         self.of_price = frozenset(check.name for check in checks if check.judges_price)
         self._of_others = frozenset(check.name for check in checks if check.covers_other_products)
+        self._firsts: dict[tuple[Finding, ...], Finding] = {}
         self._sets: dict[tuple[OrderCheck[Any], ...], tuple[OrderCheck[Any], ...]] = {}
 
     def bound(self, bounds: Bounds) -> None:
@@ -51,7 +54,13 @@ class Checklist:
         return sorted(findings, key=self._rank) if len(findings) > 1 else findings, warnings
 
     def first(self, findings: Sequence[Finding]) -> Finding:
-        return min(findings, key=self._rank) if len(findings) > 1 else findings[0]
+        key = tuple(findings)
+        first = self._firsts.get(key)
+        if first is None:
+            if len(self._firsts) >= _MOST_REMEMBERED:
+                self._firsts.clear()
+            first = self._firsts[key] = min(findings, key=self._rank)
+        return first
 
     def _bears_on(self, check: Check, ticket: Ticket) -> bool:
         if not ticket.gate.is_ours:

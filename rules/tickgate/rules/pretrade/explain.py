@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tickgate.rules.model.orders import OrderFields
+from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.verdicts import Check, CheckResult, Explanation, Finding, Result
 from tickgate.rules.pretrade.bounds import Batch
 from tickgate.rules.pretrade.checker import Checker

@@ -1,11 +1,9 @@
 """Finds what an order's text names: a series, a future, a spread of them, or something of another product."""
 
 import re
-from functools import partial
 
 from msgspec import Struct
 
-from tickgate.rules.model.claims import confirmed
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.instruments import Contract, Series
 from tickgate.rules.model.spreads import Leg, is_spread, split_legs
@@ -27,7 +25,7 @@ class OtherProduct(Struct, frozen=True):
 def identify(catalogue: Catalogue, text: str) -> Series | Contract | list[Leg] | OtherProduct | Finding:
     """A Finding says why it names nothing that can be traded."""
     try:
-        text = catalogue.market.resolve(confirmed(text, partial(_listed, catalogue)))
+        text = catalogue.resolve(text)
         legs = split_legs(text) if is_spread(text) else []
         if code := _other_product(catalogue, [leg.instrument for leg in legs] or [text]):
             return OtherProduct(code, text, legs)
@@ -41,13 +39,6 @@ def identify(catalogue: Catalogue, text: str) -> Series | Contract | list[Leg] |
         return catalogue.tradable(text)
     except InputError as error:
         return _invalid(error) if catalogue.is_garbled(text) else _unknown(catalogue, text, error)
-
-
-def _listed(catalogue: Catalogue, alias: str) -> str | None:
-    if alias in catalogue.market.aliases:
-        return catalogue.market.resolve(alias)
-    named = read_symbol(catalogue.rulebook, alias, catalogue.today)
-    return None if named is None else str(named)
 
 
 def _other_product(catalogue: Catalogue, names: list[str]) -> str:

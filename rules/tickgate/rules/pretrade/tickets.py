@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from tickgate.rules.model.orders import OrderFields
+from mypy_extensions import mypyc_attr
+
+from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.pretrade.bounds import Allowance, Batch, Gate
-from tickgate.rules.rulebook.premium import Premium
+from tickgate.rules.rulebook.prices import Premium
 
 
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Ticket:
     """`added` is what the order adds to those that are working: its quantity, or less if it replaces one.
 
@@ -17,8 +20,8 @@ class Ticket:
 
     def __init__(self, order: OrderFields, premium: Premium, batch: Batch, gate: Gate, allowance: Allowance) -> None:
         self.order = order
-        self.is_buy: bool = order.side == "buy"
-        self.added: int = order.quantity
+        self.is_buy = order.is_buy
+        self.added = order.quantity
         self.premium = premium
         self.stop: Premium | None = None
         self.batch = batch

@@ -10,17 +10,14 @@ from decimal import Decimal
 from fractions import Fraction
 from math import gcd
 
-from msgspec import Struct
-from msgspec.structs import replace
-
 from tickgate.rules.model.decimals import NANO, nanos, plain, read_decimal, read_price, scaled, split_fraction, whole
 from tickgate.rules.model.errors import InputError, quoted
-from tickgate.rules.model.verdicts import Check, Finding, Reason, Verdict, decide
+from tickgate.rules.model.verdicts import Check, Finding, Reason, decide
+from tickgate.rules.rulebook.prices import NO_STEPS, Premium
 from tickgate.rules.rulebook.quotation import Quotation
 from tickgate.rules.rulebook.terms import Term
 
 DOLLAR = NANO * NANO
-NO_STEPS = 2**60
 _MOST_ON_GRID = 16_384
 _MOST_OFF_GRID = 2048
 _CABINET = re.compile(r"CAB([0-9]{0,9})")
@@ -30,21 +27,6 @@ def usd(amount: int | Fraction) -> str:
     """An amount for a sentence: `$1,546.875`."""
     units, _, places = plain(abs(Fraction(amount, DOLLAR))).partition(".")
     return f"{'-' * (amount < 0)}${int(units):,}" + (f".{places:0<2}" if places else "")
-
-
-class Premium(Struct, eq=False, gc=False):
-    """A premium that has been read, with the verdict on an order that has nothing else against it.
-
-    A volatility has no amount, and only a premium off the grid has a fractional one. `steps` is the amount in the
-    grid's steps, which is a small number and quick to compare. Off the grid, or with no amount, it is `NO_STEPS`.
-    """
-
-    amount: int | Fraction | None
-    steps: int
-    off_tick: Finding | None
-    verdict: Verdict
-    is_free: bool  # zero or less, as only a spread's can be
-    volatility: int | Fraction | None = None  # in billionths of one percent
 
 
 def require_readable(text: str, *, is_signed: bool = False) -> None:
@@ -183,7 +165,7 @@ class Grid:
         steps, rest = divmod(volatility, step)
         nearest = tuple(f"{scaled(count * step)}%" for count in (steps, steps + 1) if count)
         off_tick = _off_tick(f"volatility {word} is not a multiple of {scaled(step)}%", term, nearest) if rest else None
-        return replace(self._premium(None, off_tick), volatility=volatility)
+        return self._premium(None, off_tick, volatility)
 
     def _nearest(self, amount: int | Fraction) -> tuple[str, ...]:
         floor = amount // self.tick * self.tick
@@ -193,11 +175,13 @@ class Grid:
         above = min(valid for valid in candidates if valid > amount)
         return tuple(self.spell(valid) for valid in (below, above) if valid is not None)
 
-    def _premium(self, amount: int | Fraction | None, off_tick: Finding | None) -> Premium:
+    def _premium(
+        self, amount: int | Fraction | None, off_tick: Finding | None, volatility: int | Fraction | None = None
+    ) -> Premium:
         value = Decimal(plain(Fraction(amount, DOLLAR))) if amount is not None and self.quotation.is_premium else None
         verdict = decide([off_tick] if off_tick else [], (), self._shadow, value, self._product)
         steps = NO_STEPS if amount is None or off_tick else max(min(amount // self.step, NO_STEPS), -NO_STEPS)
-        return Premium(amount, steps, off_tick, verdict, amount is not None and amount <= 0)
+        return Premium(amount, steps, off_tick, verdict, volatility)
 
 
 def _off_tick(detail: str, term: Term, nearest: tuple[str, ...]) -> Finding:

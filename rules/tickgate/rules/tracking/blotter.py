@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Final
+from typing import TYPE_CHECKING
 
 from tickgate.rules.model.commands import Fill
 from tickgate.rules.model.errors import quoted
-from tickgate.rules.model.orders import MAX_QUANTITY, SIGN, OrderFields
+from tickgate.rules.model.fields import OrderFields
+from tickgate.rules.model.orders import MAX_QUANTITY, SIGN
 from tickgate.rules.model.verdicts import Check, Finding, Reason, Verdict
 from tickgate.rules.model.working import MOST_IN_A_BOOK, MOST_IN_ALL_BOOKS, MOST_UNANSWERED_REPLACES
 from tickgate.rules.pretrade.bounds import Batch, Gate
@@ -16,7 +17,6 @@ from tickgate.rules.tracking.reservations import Replacement, Reservation
 if TYPE_CHECKING:
     from tickgate.rules.tracking.blotters import Blotters
 
-_OUTLASTS_THE_DAY: Final = ("gtc", "gtd")
 FillKey = tuple[str, str, str]  # account, id and side
 
 
@@ -38,6 +38,8 @@ class Blotter:
         self.accounts: set[str] = set()
         self.new_accounts: list[str] = []
         self._all = blotters
+        self._most: int = MOST_IN_A_BOOK
+        self._most_in_all: int = MOST_IN_ALL_BOOKS
 
     def new(self, order: OrderFields, batch: Batch) -> Verdict:
         checker = self._all.checker
@@ -46,7 +48,7 @@ class Blotter:
             return checker.unreadable(ticket)
         if not order.id or order.id in self.orders:
             return self._refuse_id(ticket)
-        if self.working >= MOST_IN_A_BOOK or self._all.working >= MOST_IN_ALL_BOOKS:
+        if self.working >= self._most or self._all.working >= self._most_in_all:
             return self._refuse(ticket, Reason.BOOK_FULL, self.fullness())
         verdict = checker.judge(ticket)
         if verdict.accepted:
@@ -143,7 +145,7 @@ class Blotter:
     def reserve(self, ticket: Ticket) -> Reservation:
         order, allowance = ticket.order, ticket.allowance
         line = self._all.checker.instrument(ticket.gate).line(allowance.holder)
-        is_day_order = order.time_in_force not in _OUTLASTS_THE_DAY
+        is_day_order = _is_day_order(order)
         ends = _end(ticket.gate, is_day_order)
         working = self.orders[order.id] = Reservation(order.id, line, ticket.is_buy, order.quantity, ends, is_day_order)
         self.working += 1
@@ -158,7 +160,7 @@ class Blotter:
 
     def await_answer(self, working: Reservation, ticket: Ticket) -> None:
         order = ticket.order
-        is_day_order = order.time_in_force not in _OUTLASTS_THE_DAY
+        is_day_order = _is_day_order(order)
         replacement = Replacement(order.id, order.quantity, _end(ticket.gate, is_day_order), is_day_order)
         working.started().replacements.append(replacement)
         self.orders[order.id] = working
@@ -221,3 +223,7 @@ class Blotter:
 
 def _end(gate: Gate, is_day_order: bool) -> int:
     return min(gate.trading_ends, gate.contract.day_ends) if is_day_order else gate.trading_ends
+
+
+def _is_day_order(order: OrderFields) -> bool:
+    return order.time_in_force == "day" or order.time_in_force not in ("gtc", "gtd")

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import datetime
 
-from tickgate.rules.model.orders import Caller, OrderFields
+from tickgate.rules.model.fields import OrderFields
+from tickgate.rules.model.orders import Caller
 from tickgate.rules.model.verdicts import Explanation
 from tickgate.rules.pretrade.bounds import FOR_EVER, Batch
 from tickgate.rules.pretrade.checker import Checker

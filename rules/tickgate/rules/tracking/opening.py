@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from msgspec.structs import replace
-
 from tickgate.rules.model.commands import Fill
 from tickgate.rules.model.errors import InputError, field, quoted
-from tickgate.rules.model.orders import OrderFields
+from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.times import microseconds
 from tickgate.rules.model.working import MOST_IN_A_BOOK, MOST_IN_ALL_BOOKS
 from tickgate.rules.pretrade.bounds import Batch
@@ -52,7 +50,7 @@ def restore(
 
 def _ticket(blotters: Blotters, batch: Batch, order: OrderFields) -> Ticket:
     """Its prices are not needed, so a rulebook that has changed since cannot make them a fault."""
-    ticket = blotters.checker.read(replace(order, order_type="market", stop_price=""), batch)
+    ticket = blotters.checker.read(order.at_market(), batch)
     if not isinstance(ticket, Ticket):
         raise InputError(ticket.detail)
     if not order.id:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from mypy_extensions import mypyc_attr
+
 from tickgate.rules.model.decimals import NANO
 from tickgate.rules.pretrade.exposure.lines import Line
 
@@ -31,6 +33,7 @@ class Progress:
         self.owed: dict[str, Reservation] = {}
 
 
+@mypyc_attr(acyclic=True)
 class Reservation:
     """`held` of its `quantity` is counted on its line. It lapses at `ends`, in microseconds."""
 
@@ -50,15 +53,13 @@ class Reservation:
 
     def hold(self, quantity: int) -> None:
         change, self.held = quantity - self.held, quantity
-        if self.is_buy:
-            self.line.work(change, 0)
-        else:
-            self.line.work(0, change)
+        self.line.work(self.is_buy, change)
 
     def release(self) -> None:
         """For good."""
-        for leg in self.legs():
-            leg.release()
+        if self.progress is not None:
+            for leg in self.legs():
+                leg.release()
         self.hold(0)
         self.line.users -= 1
         self.line.drop_if_empty()

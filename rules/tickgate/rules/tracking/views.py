@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from functools import cache
 
-from tickgate.rules.model.orders import OrderFields, Side
+from tickgate.rules.model.fields import OrderFields
+from tickgate.rules.model.orders import Side
 from tickgate.rules.model.verdicts import Finding, Reason
 from tickgate.rules.model.working import OpenOrder
 from tickgate.rules.pretrade.bounds import Batch

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from tickgate.rules import Check, Level, Outcome, Verdict
+from tickgate.wire.joining import Tally
 
 BUCKETS = (25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 
@@ -18,13 +19,6 @@ VerdictKind = tuple[str, str, frozenset[Check], frozenset[Level]]
 def kind_of(command: type) -> str:
     """A label for a type of command: `kill_switch`."""
     return re.sub(r"(?<=.)([A-Z])", r"_\1", command.__name__).lower()
-
-
-class Tally:
-    __slots__ = ("count",)
-
-    def __init__(self) -> None:
-        self.count = 0
 
 
 class Durations:

@@ -5,8 +5,9 @@ from itertools import groupby
 from time import perf_counter
 
 from tickgate.rules import Basis, InputError, Reason, Verdict
+from tickgate.rules.compiled import IS_COMPILED
+from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.instruments import LONGEST_NAME
-from tickgate.rules.model.orders import OrderFields
 from tickgate.server.decisions.log import DecisionLog
 from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.runtime.clock import ReplayClock
@@ -17,18 +18,31 @@ from tickgate.server.transport.access import Identity
 from tickgate.server.transport.calls import require_batch
 from tickgate.server.transport.pacing import Lane
 from tickgate.v1 import orders_pb2 as pb
+from tickgate.wire.bounds import LARGEST_BATCH
 from tickgate.wire.messages import from_timestamp, parse, to_message
 from tickgate.wire.orders import read_fields, read_orders
+from tickgate.wire.scanning import scan_orders
 from tickgate.wire.verdicts import write_verdict
 
 # How long an order that names a state number waits for this server to reach it.
 _PATIENCE = 0.25
+_NOTHING_MORE = pb.CheckStreamRequest()
 # The pace of one caller's oversized messages, while replies wait for the decision log.
 _BYTES_A_SECOND = 25_000_000
 
 
 def _unavailable(cause: str) -> Verdict:
     return Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause)
+
+
+def _read(data: bytes) -> tuple[list[OrderFields], pb.CheckStreamRequest]:
+    """The orders, and the request's other fields."""
+    orders, rest = scan_orders(data, LARGEST_BATCH) if IS_COMPILED else ([], data)
+    request = parse(pb.CheckStreamRequest, rest) if rest else _NOTHING_MORE
+    if rest or not orders:
+        require_batch(range(len(orders) + len(request.orders)), "orders")
+        orders += read_orders(request.orders)
+    return orders, request
 
 
 class OrdersService:
@@ -45,12 +59,10 @@ class OrdersService:
         started = perf_counter()
         ledger, decisions = self._ledger, self._decisions
         try:
-            request = parse(pb.CheckStreamRequest, data)
-            require_batch(request.orders, "orders")
+            orders, request = _read(data)
         except InputError:
             lane.charge(perf_counter() - started)  # half a million empty orders take long to parse
             raise
-        orders = read_orders(request.orders)
         if request.min_sequence > ledger.sequence:
             await ledger.advanced.until(lambda: ledger.sequence >= request.min_sequence, _PATIENCE)
             started = perf_counter()

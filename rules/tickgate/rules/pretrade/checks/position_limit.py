@@ -68,7 +68,8 @@ class PositionLimit(OrderCheck[Allowance]):
         return self.passing("; ".join(details) or "within the limits", limits[-1].term)
 
     def _limits(self, allowance: Allowance) -> list[HolderLimit]:
-        return self.facts.limits.of(allowance.holder.pooled().name, _code(allowance), allowance.trade_date)
+        holder = allowance.holder.pooled().name
+        return self.facts.limits.of(holder, _code(allowance), allowance.trade_date, allowance.since)
 
     def _standings(self, ticket: Ticket, limit: HolderLimit) -> Iterator[_Standing]:
         holder, weight = ticket.allowance.holder.pooled(), limit.term.weights[_code(ticket.allowance)]

@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
-from tickgate.rules.pretrade.exposure.holders import Sides
+from tickgate.rules.pretrade.exposure.holders import Sides, times
+
+
+class _Part:
+    __slots__ = ("sides", "weight")
+
+    def __init__(self, sides: Sides, weight: int) -> None:
+        self.sides = sides
+        self.weight = weight
 
 
 class Gauge:
@@ -16,14 +24,14 @@ class Gauge:
     def __init__(
         self, parts: list[tuple[Sides, int]], weight: int, ceiling: int | None, month_ceiling: int | None
     ) -> None:
-        self.parts = parts
+        self.parts = [_Part(sides, weight) for sides, weight in parts]
         self.weight = weight
         self.ceiling = ceiling
         self.month_ceiling = month_ceiling
 
     def admits(self, size: int, months: list[str]) -> bool:
         if self.weight != 1:
-            size *= self.weight
+            size = times(self.weight, size)
         if self.ceiling is not None and self._used("") + size > self.ceiling:
             return False
         if self.month_ceiling is not None:
@@ -34,9 +42,9 @@ class Gauge:
 
     def _used(self, month: str) -> int:
         used = 0
-        for total, weight in self.parts:
-            sides = total.months.get(month) if month else total
+        for part in self.parts:
+            sides = part.sides.months.get(month) if month else part.sides
             if sides is not None:
                 side = max(sides.long, sides.short)
-                used += side if weight == 1 else side * weight
+                used += side if part.weight == 1 else times(part.weight, side)
         return used

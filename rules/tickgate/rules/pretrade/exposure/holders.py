@@ -5,6 +5,15 @@ A holder is an account or a group. Futures and dollars are both counted in billi
 
 from __future__ import annotations
 
+from mypy_extensions import i64
+
+
+def times(contracts: int, weight: int) -> int:
+    """Their exact product. It is made in a machine word wherever that is sure to hold it, which is far quicker."""
+    if -32_768 < contracts < 32_768 and -(2**47) < weight < 2**47:
+        return int(i64(contracts) * i64(weight))
+    return contracts * weight
+
 
 class Sides:
     """How long and how short a holder could come to be, whichever of its working orders fill.
@@ -28,6 +37,11 @@ class Sides:
     def add(self, long: int, short: int) -> None:
         self.long += long
         self.short += short
+
+    def add_working(self, is_buy: bool, contracts: int, long: int, short: int) -> None:
+        """`long` and `short` are what one contract bought adds to each side. One sold adds them the other way round."""
+        self.long += times(contracts, long if is_buy else short)
+        self.short += times(contracts, short if is_buy else long)
 
     def add_held(self, long: int, short: int) -> None:
         self.add(long, short)

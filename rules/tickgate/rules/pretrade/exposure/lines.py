@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tickgate.rules.pretrade.exposure.holders import Holder, Sides
+from tickgate.rules.pretrade.exposure.holders import Holder, Sides, times
 
 
 class Delta:
@@ -21,15 +21,15 @@ class Delta:
         self.down = max(-low, 0)
 
     def long(self, position: int) -> int:
-        return position * (self.high if position > 0 else self.low)
+        return times(position, self.high if position > 0 else self.low)
 
     def short(self, position: int) -> int:
-        return -position * (self.low if position > 0 else self.high)
+        return times(-position, self.low if position > 0 else self.high)
 
     def reach(self, position: int, buys: int, sells: int) -> tuple[int, int]:
         """How far working orders could take each side beyond a position. Closing an unknown delta adds to neither."""
         if position == 0:
-            return buys * self.up + sells * self.down, buys * self.down + sells * self.up
+            return times(buys, self.up) + times(sells, self.down), times(buys, self.down) + times(sells, self.up)
         long, short = self.long(position), self.short(position)
         most, least = position + buys, position - sells
         return (
@@ -103,20 +103,22 @@ class Line:
         if group is not None:
             group.users += 1
 
-    def work(self, buys: int, sells: int) -> None:
-        """Add to the working quantities, or with a minus sign release them."""
-        if self.position == 0 or self.instrument.weight.is_exact:
-            self._count_working(buys, sells)
-            self.buys += buys
-            self.sells += sells
+    def work(self, is_buy: bool, change: int) -> None:
+        """Add to what is working on one side, or with a minus sign release it."""
+        is_linear = self.position == 0 or self.instrument.weight.is_exact
+        if is_linear:
+            self._count_working(is_buy, change)
         else:
             self.count(-1)
-            self.buys += buys
-            self.sells += sells
+        if is_buy:
+            self.buys += change
+        else:
+            self.sells += change
+        if not is_linear:
             self.count(1)
-        self.holder.working += buys + sells
+        self.holder.working += change
         if self.group is not None:
-            self.group.work(buys, sells)
+            self.group.work(is_buy, change)
 
     def move(self, position: int, traded: int) -> None:
         self.count(-1)
@@ -137,26 +139,27 @@ class Line:
     def count(self, sign: int) -> None:
         """Put the whole line into its holder's totals, or with -1 take it out."""
         weight, position = self.instrument.weight, self.position
-        if position == 0:
-            self._count_working(sign * self.buys, sign * self.sells)
-        else:
-            for delta in weight.deltas:
-                sides, (long, short) = self._sides(delta), delta.reach(position, self.buys, self.sells)
-                sides.add_held(sign * delta.long(position), sign * delta.short(position))
-                sides.add(sign * long, sign * short)
-            self._count_credit(sign * self.buys, sign * self.sells)
+        for delta in weight.deltas:
+            sides = self._sides(delta)
+            long, short = delta.reach(position, self.buys, self.sells)
+            held_long, held_short = delta.long(position), delta.short(position)
+            if sign < 0:
+                long, short, held_long, held_short = -long, -short, -held_long, -held_short
+            sides.add_held(held_long, held_short)
+            sides.add(long, short)
+        self._count_credit(True, self.buys if sign > 0 else -self.buys)
+        self._count_credit(False, self.sells if sign > 0 else -self.sells)
         if self.traded != 0 and weight.credit != 0:
-            self.holder.trade(weight.code, sign * self.traded * weight.credit)
+            self.holder.trade(weight.code, times(self.traded if sign > 0 else -self.traded, weight.credit))
 
-    def _count_working(self, buys: int, sells: int) -> None:
+    def _count_working(self, is_buy: bool, change: int) -> None:
         for delta in self.instrument.weight.deltas:
-            self._sides(delta).add(buys * delta.up + sells * delta.down, buys * delta.down + sells * delta.up)
-        self._count_credit(buys, sells)
+            self._sides(delta).add_working(is_buy, change, delta.up, delta.down)
+        self._count_credit(is_buy, change)
 
-    def _count_credit(self, buys: int, sells: int) -> None:
-        long, short = self.instrument.weight.credit_long, self.instrument.weight.credit_short
-        if long != 0 or short != 0:
-            self.holder.credit.add(buys * long + sells * short, buys * short + sells * long)
+    def _count_credit(self, is_buy: bool, change: int) -> None:
+        weight = self.instrument.weight
+        self.holder.credit.add_working(is_buy, change, weight.credit_long, weight.credit_short)
 
     def _sides(self, delta: Delta) -> Sides:
         sides = self.holder.future(self.instrument.weight.code)

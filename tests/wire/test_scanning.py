@@ -1,0 +1,63 @@
+"""The scanner must read whatever bytes it is given exactly as the protobuf library does."""
+
+from random import Random
+
+import pytest
+
+from tickgate.rules import InputError
+from tickgate.rules.model.fields import OrderFields
+from tickgate.v1 import orders_pb2 as pb
+from tickgate.wire.messages import parse
+from tickgate.wire.orders import read_orders
+from tickgate.wire.scanning import scan_orders
+
+NAMES = [name for name in dir(OrderFields("", "", 0, "", "", "")) if name[0] != "_" and name != "at_market"]
+LEGS = [pb.Leg(instrument="ZB 2027-03", ratio="1"), pb.Leg(instrument="ZBM7", ratio="-1")]
+USUAL = {"id": "o1", "account": "A", "series": "OZB 2027-03 C 115", "side": 1, "quantity": 300, "premium": "1'35"}
+CHANGES = [
+    *({name: value} for name in ("id", "account", "series", "premium") for value in ("", "é", "x" * 200)),
+    *({name: value} for name in ("side", "order_type", "time_in_force") for value in (0, 1, 2, 4, 5, 6, -1)),
+    *({"quantity": value} for value in (0, -1, 2**55, 2**56, 2**63 - 1)),
+    *({"premium": None, "premium_nanos": value} for value in (0, 1_546_875_000, -5, 2**62)),
+    *({"series": series, "legs": legs} for series in ("", "ZB") for legs in (LEGS, LEGS[:1], LEGS * 30)),
+    {"premium": None, "cabinet_usd": 3},
+    {"stop_price": "1"},
+    *[{}] * 20,
+]
+
+
+def scanned(data):
+    orders, rest = scan_orders(data, 3)
+    request = parse(pb.CheckStreamRequest, rest)
+    return orders + read_orders(request.orders), request
+
+
+def by_the_library(data):
+    request = parse(pb.CheckStreamRequest, data)
+    return read_orders(request.orders), request
+
+
+def reading(read, data):
+    try:
+        orders, request = read(data)
+    except InputError:
+        return None
+    return [[getattr(order, name) for name in NAMES] for order in orders], request.min_sequence, request.batch_id
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_request_is_read_as_the_library_reads_it(seed):
+    random, readable = Random(seed), 0
+    for _ in range(1500):
+        orders = [
+            pb.Order(**USUAL | random.choice(CHANGES) | random.choice(CHANGES)) for _ in range(random.randrange(5))
+        ]
+        data = bytearray(pb.CheckStreamRequest(orders=orders, batch_id=random.choice([0, 7])).SerializeToString())
+        for _ in range(random.choice([0, 0, 1, 2]) if data else 0):
+            place = random.randrange(len(data))
+            data[place : place + random.randrange(2)] = random.choice([b"\x0a", b"\x52", b"\x80", random.randbytes(1)])
+        data = bytes(data[: random.choice([None] * 9 + [len(data) // 2])]) * random.choice([1, 1, 2])
+        expected = reading(by_the_library, data)
+        assert reading(scanned, data) == expected, data
+        readable += expected is not None
+    assert 500 < readable < 1400
