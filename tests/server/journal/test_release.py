@@ -114,6 +114,8 @@ async def test_what_it_stored_is_upgraded_and_can_then_be_trimmed(
     if settings:
         info = await manage(cluster, "INFO", settings["nats_stream"])
         assert info["config"]["metadata"]["tickgate.format"] == "2"
+        lifted = await manage(cluster, "UPDATE", settings["nats_stream"], **info["config"] | {"deny_purge": False})
+        assert "deny purge" in lifted["error"]["description"]  # which is why trimming needs a new stream
         async with either(data=tmp_path / "joined") as server:
             await assert_whole(server)
         moved = {"nats_stream": f"{settings['nats_stream']}-2"}

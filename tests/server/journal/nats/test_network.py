@@ -89,7 +89,7 @@ async def test_a_replica_that_is_cut_off_fails_closed_and_comes_back(pair, relay
             "this replica cannot confirm that it is current:",
         )
         names = ["", *(service.full_name for service in SERVICES)]
-        assert [await serving(a.address, name) for name in (*names, "liveness")] == [False] * 5 + [True]
+        assert [await serving(a.address, name) for name in (*names, "liveness")] == [False] * len(names) + [True]
 
         await b.ledger.submit([Event("heartbeat")], "")
         for server in pair:
