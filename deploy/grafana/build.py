@@ -156,6 +156,24 @@ def orders() -> list[Panel]:
             "percentunit",
             {"{{limit}}": "max by (limit) (tickgate_limit_use_ratio)"},
         ),
+        graph(
+            "Gateways' books",
+            "A book that is not reconciled stops its accounts' orders. `tickgate books` names it.",
+            "short",
+            {"{{state}}": "sum by (state) (tickgate_books)"},
+        ),
+        graph(
+            "Working orders",
+            "By the state of their book. A disconnected book's stay reserved.",
+            "short",
+            {"{{state}}": "sum by (state) (tickgate_working_orders)"},
+        ),
+        graph(
+            "Holding the books",
+            "One server holds them once a gateway has opened one. Reports wait only while the journal does.",
+            "short",
+            {"holders": "sum(tickgate_holds_books)", "unwritten reports": "sum(tickgate_unwritten_reports)"},
+        ),
     ]
 
 

@@ -183,6 +183,22 @@ groups:
           summary: Assignments of {{ $labels.product }} have missed their deadline.
           runbook: docs/monitoring.md#tickgateassignmentslate
 
+      - alert: TickgateGatewayNotReconciled
+        expr: max by (job) (tickgate_books{state="not_reconciled"}) > 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: A gateway has not opened its book again, so its accounts' orders are rejected.
+          runbook: docs/monitoring.md#tickgategatewaynotreconciled
+
+      - alert: TickgateGatewayDisconnected
+        expr: max by (job) (tickgate_working_orders{state="disconnected"}) > 0
+        for: 2m
+        labels: {severity: ticket}
+        annotations:
+          summary: A gateway has gone while it has working orders, whose fills are not being reported.
+          runbook: docs/monitoring.md#tickgategatewaydisconnected
+
       - alert: TickgateBooksBroken
         expr: max by (job) (tickgate_breaks) > 0
         labels: {severity: page}

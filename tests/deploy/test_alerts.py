@@ -132,6 +132,8 @@ CASES = [
     single("CertificateExpiring", EXPIRY, f"{13 * DAY}x20", f"{15 * DAY}x20", OFF, file="server"),
     single("CertificateExpiringToday", EXPIRY, "60x20", f"{2 * DAY}x20", OFF, file="client_ca"),
     single("ClockUntrusted", "clock_trusted", "1x19 0", ON),
+    single("GatewayNotReconciled", "books", ON, OFF, BLIP, scope=JOB, state="not_reconciled"),
+    single("GatewayDisconnected", "working_orders", ON, OFF, BLIP, scope=JOB, state="disconnected"),
     single("BooksBroken", "breaks", BLIP, OFF, scope=JOB),
     single("BooksUnbalanced", "unbalanced_series", ON, OFF, BLIP, scope=JOB),
     single("JournalFailing", "unwritten_stops", BLIP, OFF),

@@ -25,6 +25,7 @@ from tickgate.v1 import (
     orders_pb2,
     orders_pb2_grpc,
     risk_pb2,
+    trade_pb2,
 )
 
 PATIENCE = 30
@@ -46,7 +47,7 @@ def methods_of(*modules):
 
 _REFLECTION = methods_of(reflection_pb2)
 GUARDED = [
-    *methods_of(orders_pb2, market_pb2, clearing_pb2, admin_pb2, risk_pb2),
+    *methods_of(orders_pb2, market_pb2, clearing_pb2, admin_pb2, risk_pb2, trade_pb2),
     *_REFLECTION,
     *(Method(each.path.replace("v1alpha", "v1"), each.descriptor) for each in _REFLECTION),
 ]

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 
 import grpc
 from grpc_health.v1 import health as grpc_health
@@ -14,6 +15,7 @@ from tickgate.rules import InputError, Rulebook
 from tickgate.server.decisions.log import DecisionLog
 from tickgate.server.ledger import upkeep
 from tickgate.server.ledger.ledger import Ledger
+from tickgate.server.monitoring.books import book_metrics
 from tickgate.server.monitoring.condition import Condition
 from tickgate.server.monitoring.health import Health
 from tickgate.server.monitoring.metrics import Metrics
@@ -28,17 +30,19 @@ from tickgate.server.services.clearing import ClearingService
 from tickgate.server.services.market import MarketService
 from tickgate.server.services.orders import OrdersService
 from tickgate.server.services.risk import RiskService
+from tickgate.server.services.trade import TradeService
+from tickgate.server.trading.books import Books
 from tickgate.server.transport import listening
 from tickgate.server.transport.access import Callers
 from tickgate.server.transport.calls import Calls
 from tickgate.server.transport.pacing import Lanes
 from tickgate.server.transport.tls import Certificates
-from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2, risk_pb2
+from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2, risk_pb2, trade_pb2
 from tickgate.wire.addresses import split_address, with_port
 
-ORDERS, MARKET, CLEARING, ADMIN, RISK = SERVICES = [
+ORDERS, MARKET, CLEARING, ADMIN, RISK, TRADE = SERVICES = [
     next(iter(module.DESCRIPTOR.services_by_name.values()))
-    for module in (orders_pb2, market_pb2, clearing_pb2, admin_pb2, risk_pb2)
+    for module in (orders_pb2, market_pb2, clearing_pb2, admin_pb2, risk_pb2, trade_pb2)
 ]
 
 
@@ -52,6 +56,7 @@ class Server(Struct, frozen=True):
     condition: Condition
     health: Health
     broken: asyncio.Event
+    books: Books
 
 
 @asynccontextmanager
@@ -82,26 +87,30 @@ async def running(
             await decisions.flush()
             if decisions.fault():
                 raise InputError(f"{decisions.directory}: {decisions.fault()}")
+        trade = TradeService(ledger, decisions, counters)
+        trade.books.tenure.address = config.listen
         condition = Condition(ledger, decisions, reloader)
         health = Health(condition, [service.full_name for service in SERVICES])
         await health.update()
 
         chores = [repeated(health.update), *upkeep.chores(ledger, snapshots, shared=bool(config.journal))]
         chores += [decisions.run] if decisions else []
-        for chore in chores:
+        for chore in [*chores, *trade.chores()]:
             start_chore(stack, chore, broken)
 
         metrics = Metrics(condition, counters, config, certificates)
+        metrics.also.append(partial(book_metrics, trade.books))
         metrics_address = config.metrics and _serve_metrics(stack, config.metrics, metrics)
         health_address = config.health and await _serve_health(stack, config.health, health)
         server = listening.new_server()
-        server.add_generic_rpc_handlers(_handlers(calls, condition, counters))
+        server.add_generic_rpc_handlers(_handlers(calls, condition, counters, trade))
         health.add_to(server)
         address = listening.bind(server, config.listen, certificates.credentials if certificates else None)
+        trade.books.tenure.address = address
         await server.start()
         stack.push_async_callback(server.stop, config.shutdown_grace)
         stack.push_async_callback(health.stop)
-        yield Server(address, metrics_address, health_address, ledger, condition, health, broken)
+        yield Server(address, metrics_address, health_address, ledger, condition, health, broken, trade.books)
 
 
 def _admit(callers: Callers, calls: Calls, ledger: Ledger) -> None:
@@ -110,12 +119,15 @@ def _admit(callers: Callers, calls: Calls, ledger: Ledger) -> None:
         ledger.core.names.meet(identity.name, identity.accounts or ())
 
 
-def _handlers(calls: Calls, condition: Condition, counters: Counters) -> list[grpc.GenericRpcHandler]:
+def _handlers(
+    calls: Calls, condition: Condition, counters: Counters, trade: TradeService
+) -> list[grpc.GenericRpcHandler]:
     ledger, decisions = condition.ledger, condition.decisions
     names = [*(service.full_name for service in SERVICES), grpc_health.SERVICE_NAME, reflection.NAMES[1]]
     described = reflection_pb2.DESCRIPTOR.services_by_name["ServerReflection"]
     return [
         calls.handlers(ORDERS, OrdersService(ledger, decisions, counters), raw=OrdersService.RAW),
+        calls.handlers(TRADE, trade, whole=TradeService.WHOLE),
         calls.handlers(MARKET, MarketService(ledger, condition)),
         calls.handlers(CLEARING, ClearingService(ledger, counters)),
         calls.handlers(ADMIN, AdminService(ledger, condition.reloader, decisions)),

@@ -32,7 +32,17 @@ from tickgate.server.decisions.whatif import WhatIf
 from tickgate.server.runtime.config import DEFAULT_DATA
 from tickgate.wire.audit import decision_query, read_logged
 
-_FIELDS = ("time", "caller", *ORDER_FIELDS, *VERDICT_FIELDS, "sequence", "rulebook_version", "simulated")
+_FIELDS = (
+    "time",
+    "caller",
+    *ORDER_FIELDS,
+    *VERDICT_FIELDS,
+    "sequence",
+    "rulebook_version",
+    "simulated",
+    "book",
+    "replaces",
+)
 _period = together(
     click.option("--since", type=DAY_OR_TIME, help="From this day or time, included."),
     click.option("--until", type=DAY_OR_TIME, help="Up to this day or time, not included."),
@@ -41,6 +51,7 @@ _period = together(
 
 def _row(logged: LoggedDecision, verdict: Verdict, output: Output) -> dict[str, Any]:
     row = verdict_row(logged.order, verdict, for_table=output.is_table) | asdict(logged.decision.stamp)
+    row |= {"book": logged.book, "replaces": logged.replaces}
     return row | {"time": spoken(logged.time) if output.is_table else logged.time, "caller": logged.caller}
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import shutil
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import Any, get_args
 
@@ -48,6 +48,7 @@ class Metrics(Collector):
         self._counters = counters
         self._loop = asyncio.get_running_loop()
         self._verdicts = Counter[VerdictKind]()
+        self.also: list[Callable[[], Iterator[Metric]]] = []
         self.registry = CollectorRegistry(auto_describe=False)
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
@@ -58,7 +59,7 @@ class Metrics(Collector):
 
     async def _families(self) -> list[Metric]:
         found = [*self._server(), *self._orders(), *self._market(), *self._feed(), *self._clearing(), *self._storage()]
-        return [*found, await limit_use(self._ledger)]
+        return [*found, *(metric for source in self.also for metric in source()), await limit_use(self._ledger)]
 
     def _server(self) -> Iterator[Metric]:
         ledger, counters, services = self._ledger, self._counters, list(Role)
