@@ -12,7 +12,7 @@ from msgspec import Struct, structs
 
 from tickgate import clients, rules
 from tickgate.rules import InputError
-from tickgate.v1 import admin_pb2, clearing_pb2, common_pb2, market_pb2, orders_pb2, risk_pb2
+from tickgate.v1 import admin_pb2, clearing_pb2, common_pb2, market_pb2, orders_pb2, risk_pb2, trade_pb2
 from tickgate.wire.messages import from_message, from_timestamp, to_message, to_timestamp
 
 # Each struct, its message, the fields that only the struct has, and those that only the message has.
@@ -47,11 +47,13 @@ PAIRS = [
     (rules.Usage, risk_pb2.Usage, "", ""),
     (rules.LiveLimit, risk_pb2.LiveLimit, "", ""),
     (rules.Provision, risk_pb2.Provision, "", ""),
+    (rules.OpenOrder, trade_pb2.OpenOrder, "", ""),
+    (clients.BookInfo, trade_pb2.BookInfo, "", ""),
+    (clients.StopNotice, trade_pb2.StopNotice, "", ""),
     (rules.Draw, clearing_pb2.GetDrawResponse, "", "assigned"),
 ]
 NEVER_CONVERTED = {
     rules.WorkingOrder,
-    rules.OpenOrder,
     rules.Caller,
     rules.Rulebook,
     clients.Credentials,
