@@ -16,8 +16,12 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 ROOT = Path(__file__).resolve().parent.parent
-SOURCES = {"tickgate.rules": ROOT / "rules/tickgate/rules", "tickgate.wire": ROOT / "proto/tickgate/wire"}
-LOADER = runpy.run_path(str(SOURCES["tickgate.rules"] / "compiled/__init__.py"))
+SOURCES = {
+    "rules": ROOT / "rules/tickgate/rules",
+    "wire": ROOT / "proto/tickgate/wire",
+    "server/trading": ROOT / "server/tickgate/server/trading",
+}
+LOADER = runpy.run_path(str(SOURCES["rules"] / "compiled/__init__.py"))
 BUILT: Path = LOADER["BUILT"]
 
 # What runs for every order. None of these may define a msgspec Struct or an enum.
@@ -27,7 +31,7 @@ MODULES = """
     rules/pretrade/checklist
     rules/pretrade/exposure/holders rules/pretrade/exposure/lines rules/pretrade/exposure/gauges
     rules/tracking/reservations rules/tracking/blotter rules/tracking/blotters
-    wire/scanning wire/joining
+    wire/scanning wire/joining server/trading/messages
 """.split()  # noqa: SIM905
 
 # Checking the libraries' own types would take most of the time, and the compiled code treats them as objects anyway.
@@ -51,7 +55,7 @@ setup(name="tickgate", packages=[], ext_modules=modules)
 def compile_order_path() -> bool:
     """False if there is no compiler, or it fails. Output that is already of these sources is kept."""
     stamp: Path = LOADER["STAMP"]
-    wanted: str = LOADER["digest"](SOURCES[package] for package in LOADER["PACKAGES"])
+    wanted: str = LOADER["digest"](SOURCES[folder] for folder in LOADER["FOLDERS"])
     if stamp.exists() and stamp.read_text() == wanted:
         return True
     shutil.rmtree(BUILT, ignore_errors=True)
@@ -60,7 +64,7 @@ def compile_order_path() -> bool:
         if not _has_compiler(tree):
             return False
         for package, source in SOURCES.items():
-            shutil.copytree(source, tree / package.replace(".", "/"), ignore=shutil.ignore_patterns("__pycache__"))
+            shutil.copytree(source, tree / "tickgate" / package, ignore=shutil.ignore_patterns("__pycache__"))
         (tree / "mypy.ini").write_text(_MYPY_INI)
         (tree / "setup.py").write_text(_SETUP.format(files=[f"tickgate/{module}.py" for module in MODULES]))
         command = [sys.executable, "setup.py", "--quiet", "build_ext", "--build-lib", "out", "--parallel", "2"]

@@ -33,4 +33,5 @@ def decision_query(
 
 def read_logged(logged: admin_pb2.Decision) -> LoggedDecision:
     decision = read_decision(logged.verdict, from_message(logged.stamp, Stamp))
-    return LoggedDecision(from_timestamp(logged.time), logged.caller, read_order(logged.order), decision)
+    time, order = from_timestamp(logged.time), read_order(logged.order)
+    return LoggedDecision(time, logged.caller, order, decision, logged.book, logged.replaces)

@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager
+from decimal import Decimal
 from itertools import cycle, islice
 from time import perf_counter
 from typing import Any
@@ -13,16 +14,23 @@ import grpc
 from tickgate.cli.bench.echo import ECHO
 from tickgate.clients import Client
 from tickgate.rules import Event, Order
+from tickgate.rules.model.decimals import NANO
 from tickgate.v1 import common_pb2, market_pb2, market_pb2_grpc, orders_pb2
 from tickgate.wire.messages import to_message
+from tickgate.wire.orders import write_order
 
 
-def messages(orders: Iterable[Order], size: int, count: int) -> list[bytes]:
-    def write(order: Order) -> orders_pb2.Order:
-        side = common_pb2.Side.Value(f"SIDE_{order.side.upper()}")
-        return orders_pb2.Order(**order._asdict() | {"side": side})
+def written(order: Order, *, in_nanos: bool = False) -> orders_pb2.Order:
+    """As a gateway in any language would send it, even if it is invalid."""
+    message = write_order(order._replace(quantity=1))
+    message.quantity = order.quantity
+    if in_nanos:
+        message.premium_nanos = round(Decimal(order.premium) * NANO)
+    return message
 
-    remaining = map(write, orders)
+
+def messages(orders: Iterable[Order], size: int, count: int, *, in_nanos: bool = False) -> list[bytes]:
+    remaining = (written(order, in_nanos=in_nanos) for order in orders)
     return [orders_pb2.CheckStreamRequest(orders=islice(remaining, size)).SerializeToString() for _ in range(count)]
 
 
@@ -35,7 +43,7 @@ class RawStream:
         counts: Counter[str] = Counter()
         for request in requests:
             await self._call.write(request)
-            for verdict in orders_pb2.CheckStreamResponse.FromString(await self._call.read()).verdicts:
+            for verdict in orders_pb2.CheckStreamResponse.FromString(await self._read()).verdicts:
                 counts["ACCEPTED" if verdict.accepted else orders_pb2.Reason.Name(verdict.reason)[7:]] += 1
         return counts
 
@@ -61,10 +69,11 @@ class RawStream:
             times.append(perf_counter() - started)
         return times
 
-    async def _read(self) -> None:
-        # A server that had stopped deciding would look very fast.
-        if b"decision log" in (await self._call.read())[:200]:
+    async def _read(self) -> bytes:
+        reply: bytes = await self._call.read()
+        if b"decision log" in reply[:200]:  # a server that had stopped deciding would look very fast
             raise OSError("the server's decision log could not keep up with the benchmark")
+        return reply
 
 
 async def coalesced(client: Client, orders: Sequence[Order], seconds: float, tasks: int = 128) -> float:
@@ -109,3 +118,16 @@ async def feeding(
     finally:
         feeder.cancel()
         call.cancel()
+
+
+async def acknowledgements(client: Client, seconds: float) -> list[float]:
+    """The time that each takes, of halts that come every 20 ms on a contract that no order is for."""
+    times, end = [], perf_counter() + seconds
+    for state in cycle(["halted", "open"]):
+        started = perf_counter()
+        await client.submit(Event("state", "OEH 2040-01", state))
+        times.append(perf_counter() - started)
+        if perf_counter() > end and state == "open":
+            break
+        await asyncio.sleep(0.02)
+    return times

@@ -1,19 +1,41 @@
-"""A seeded, made-up market in every live product, and orders for it of which one in ten is rejected."""
+"""A seeded, made-up market in every live product, and orders for it of which about one in ten is rejected."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from datetime import timedelta
 from decimal import Decimal
 from itertools import count, islice
+from math import sqrt
 from random import Random
 from typing import NamedTuple
 
 from tickgate.clients.files import parse_time
 from tickgate.rules import Event, Order, Position, Side, load_rulebook
 from tickgate.rules.model.commands import Command
-from tickgate.rules.rulebook.contracts import monthlies_from
+from tickgate.rules.model.instruments import contract_of, is_call
+from tickgate.rules.pretrade.valuation import black
+from tickgate.rules.rulebook.contracts import ContractTerms, monthlies_from
 
 YESTERDAY, CLOCK = parse_time("2027-01-11T15:30"), parse_time("2027-01-12T09:00")
 _HALTED = "OEH 2029-12"
 _MONTHS = 20
+_VOLATILITY = 0.15
+# Every control, each wide enough to pass an order that is near the market.
+CONTROLS = """
+[[controls]]
+max_quantity = 1000
+max_value_usd = 100_000_000
+orders_per_second = 1_000_000
+max_exposure_usd = 10_000_000_000
+collar_ticks = 100
+collar_percent = 25
+collar_centre = "model"
+
+[limits]
+bond.all_months = 1_000_000
+ethanol.all_months = 1_000_000
+cattle.all_months = 1_000_000
+"""
 
 
 class _Product(NamedTuple):
@@ -45,17 +67,24 @@ class _Series(NamedTuple):
 
 
 class Workload:
-    """At scale 1 it has 2,000 series, 200 accounts and 2,000 positions."""
+    """At scale 1 it has 2,000 series, 500 spreads, 200 accounts and 2,000 positions."""
 
     def __init__(self, scale: int = 1) -> None:
         self._random = Random(scale)
         self.accounts = [f"A{number}" for number in range(200 * scale)]
         self._futures: dict[str, _Product] = {}
         self.series = [series for product in _PRODUCTS for series in islice(self._list(product), 500 * scale)]
+        chains = defaultdict(list)
+        for series in self.series:
+            chains[contract_of(series.name), is_call(series.name)].append(series)
+        self._verticals = [
+            self._random.sample(chain, 2) for chain in self._random.choices(list(chains.values()), k=500 * scale)
+        ]
 
     def setup(self) -> Iterator[Command]:
         random = self._random
         yield from (Event("settle", future, str(product.price), YESTERDAY) for future, product in self._futures.items())
+        yield from (Event("margin", product.future, "4000", YESTERDAY) for product in _PRODUCTS)
         yield Event("reference", "OYM", "48000", YESTERDAY)
         yield Event("limit", "YM", "3000", YESTERDAY)
         yield Event("state", _HALTED, "halted", YESTERDAY)
@@ -65,24 +94,34 @@ class Workload:
         for series in self.series:
             yield Position(random.choice(self.accounts), series.name, random.randint(-200, 200))
 
-    def orders(self) -> Iterator[Order]:
+    def orders(self, spreads: float = 0) -> Iterator[Order]:
+        """`spreads` is the share of them that are vertical spreads."""
         random = self._random
         for number in count():
             series = random.choice(self.series)
             premium = series.premium(max(series.ticks + random.randint(-40, 40), 1))
             side, account = random.choice(list(Side)), random.choice(self.accounts)
             order = Order(series.name, side, random.randint(1, 50), premium, account, f"o{number:09}")
-            yield self._spoil(order, series) if random.random() < 0.1 else order
+            if random.random() < spreads:
+                bought, sold = random.choice(self._verticals)
+                net = bought.premium(bought.ticks - sold.ticks + random.randint(-10, 10))
+                yield order._replace(series=f"1x {bought.name} / -1x {sold.name}", premium=net)
+            else:
+                yield self._spoil(order, series) if random.random() < 0.1 else order
 
     def events(self) -> Iterator[Event]:
-        """A day's feed: mostly deltas and prices, with a new limit, a halt or its end in every hundred."""
+        """A day's feed: deltas and prices, a fifth of them futures', with a new limit or a halt in every hundred."""
         random, futures = self._random, list(self._futures)
+        prices = {future: product.price for future, product in self._futures.items()}
         while True:
             series, future, draw = random.choice(self.series), random.choice(futures), random.random()
             if draw < 0.5:
                 yield Event("delta", series.name, series.delta(random.randrange(100)))
+            elif draw < 0.7:
+                yield Event("reference", series.name, series.premium(series.ticks + 1))
             elif draw < 0.9:
-                yield Event(random.choice(["reference", "settle"]), series.name, series.premium(series.ticks + 1))
+                prices[future] += random.choice([-2, 2]) * self._futures[future].tick
+                yield Event("reference", future, str(prices[future]))
             elif draw < 0.99:
                 yield Event(random.choice(["high", "low"]), future, str(self._futures[future].price))
             elif draw < 0.995:
@@ -98,8 +137,7 @@ class Workload:
         for distance in count():
             for steps in {distance, -distance}:
                 if (strike := product.price + steps * product.strike_step) > 0:
-                    names = (f"{month.contract} {right} {strike.normalize():f}" for month in months for right in "CP")
-                    yield from (_Series(name, product, self._random.randint(1, 1500)) for name in names)
+                    yield from (_settled(product, month, right, strike) for month in months for right in "CP")
 
     def _spoil(self, order: Order, series: _Series) -> Order:
         draw = self._random.random()
@@ -113,3 +151,10 @@ class Workload:
         if draw < 0.8 and series.product.code == "OYM":
             return order._replace(premium=f"{order.premium}000" if len(str(order.premium)) > 1 else "9000")
         return order._replace(premium=f"{Decimal(order.premium) + series.product.tick / 4:f}")
+
+
+def _settled(product: _Product, month: ContractTerms, right: str, strike: Decimal) -> _Series:
+    deviation = _VOLATILITY * sqrt((month.last_trade - YESTERDAY) / timedelta(days=365))
+    value = black.value(right == "C", float(product.price), float(strike), deviation)
+    name = f"{month.contract} {right} {strike.normalize():f}"
+    return _Series(name, product, max(round(value / float(product.tick)), 1))

@@ -9,13 +9,21 @@ from tickgate.cli.options.common import Between, asynchronous, format_option
 from tickgate.cli.output.tables import Output
 
 _MEANINGS = {
-    "echo_ratio": f"orders a second at {BATCH} a message, ours over an echo server's",
+    "tracked_ratio": f"tracked orders a second with every control, at {BATCH} a message, over an echo server's",
+    "busy_feed_ratio": "the same under 1,000 market events a second, over quiet",
+    "filling_ratio": "the same with one order in twenty filling, over none",
+    "tenfold_cost_ratio": "cost of a tracked order with ten times the series, accounts and working orders",
+    "halt_acknowledgement_ratio": "time to acknowledge a halt under that load, over idle",
+    "echo_ratio": "untracked orders a second with no controls, over the echo server's",
+    "controls_ratio": "the same with every control",
+    "nanos_ratio": "the same with no controls, sent as premium_nanos",
+    "halted_ratio": "the same with no controls, in a halt",
+    "mirror_ratio": "untracked orders a second, over a server that returns the bytes unread",
+    "coalescing_gain": f"{BATCH} tasks calling client.check, over one order a message",
     "latency_ratio": "median round trip of one order, ours over the echo server's",
     "latency_p99_ratio": "the same at the 99th percentile",
-    "coalescing_gain": f"{BATCH} tasks calling client.check, over one order a message",
-    "tenfold_cost_ratio": "cost of an order with ten times the series, accounts and positions",
-    "busy_feed_ratio": "orders a second under 1,000 market events a second, over quiet",
-    "mirror_ratio": "orders a second, ours over a server that returns the bytes unread",
+    "tracked_latency_ratio": "median round trip of one tracked order with every control, over the echo server's",
+    "tracked_latency_p99_ratio": "the same at the 99th percentile",
 }
 
 
@@ -30,7 +38,7 @@ _MEANINGS = {
 async def bench(rounds: int, seconds: float, orders: int, style: str) -> None:
     """Measure the server against a bare gRPC echo server, on loopback.
 
-    The server runs as shipped, with metrics and the decision log on. It takes about a minute.
+    The server runs as shipped, with metrics and the decision log on. It takes about two minutes.
 
     \b
       tickgate bench

@@ -15,15 +15,15 @@ from pathlib import Path
 BUILT = Path(__file__).parent / "built"
 SUFFIX = EXTENSION_SUFFIXES[0]  # it names the interpreter and the platform
 STAMP = BUILT / f"sources{SUFFIX}.sha256"
-PACKAGES = ("tickgate.rules", "tickgate.wire")  # all that the compiled code holds or relies on
+FOLDERS = ("rules", "wire", "server/trading")  # of `tickgate`: all that the compiled code holds or relies on
 SWITCH = "TICKGATE_COMPILED"
 
 
-def digest(packages: Iterable[Path]) -> str:
+def digest(folders: Iterable[Path]) -> str:
     found = hashlib.sha256()
-    for package in packages:
-        for path in sorted(package.rglob("*.py")):
-            found.update(b"%s\0%s\0" % (path.relative_to(package).as_posix().encode(), path.read_bytes()))
+    for folder in folders:
+        for path in sorted(folder.rglob("*.py")):
+            found.update(b"%s\0%s\0" % (path.relative_to(folder).as_posix().encode(), path.read_bytes()))
     return found.hexdigest()
 
 
@@ -41,14 +41,15 @@ def _why_interpreted() -> str:
         return f"{SWITCH} is 0"
     if not STAMP.exists():
         return "it was installed without a C compiler"
-    if STAMP.read_text() != digest(map(_folder, PACKAGES)):
+    if STAMP.read_text() != digest(map(_find, FOLDERS)):
         return "a source has changed since it was compiled"
     return ""
 
 
-def _folder(package: str) -> Path:
-    spec = find_spec(package)
-    return Path(spec.origin).parent if spec and spec.origin else BUILT
+def _find(folder: str) -> Path:
+    package, _, rest = folder.partition("/")
+    spec = find_spec(f"tickgate.{package}")
+    return Path(spec.origin).parent / rest if spec and spec.origin else BUILT
 
 
 def describe() -> str:

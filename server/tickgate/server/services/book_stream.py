@@ -18,15 +18,15 @@ from tickgate.server.runtime.counters import Counters
 from tickgate.server.runtime.errors import Outage
 from tickgate.server.services.verdicts import ReplyWriter
 from tickgate.server.trading.books import Books
-from tickgate.server.trading.messages import Taken, take, take_back, unavailable
+from tickgate.server.trading.messages import Step, Taken, read_request, take, take_back, unavailable
 from tickgate.server.trading.outbox import Outbox
 from tickgate.server.transport.access import Identity
 from tickgate.server.transport.calls import Context, write_and_read
 from tickgate.server.transport.pacing import Lane
 from tickgate.v1 import trade_pb2 as pb
 from tickgate.wire.books import restore_all
-from tickgate.wire.bounds import ADMITTED_KEY, LARGEST_BATCH
-from tickgate.wire.messages import from_timestamp, parse
+from tickgate.wire.bounds import ADMITTED_KEY
+from tickgate.wire.messages import from_timestamp
 
 _PATIENCE = 0.25  # how long an order that names a state number waits for this server to reach it
 _BUSY_CALLER = 2048  # the bytes of a request whose sender has likely sent the next
@@ -123,9 +123,7 @@ class BookStream:
         started = perf_counter()
         ledger, decisions = self._ledger, self._decisions
         try:
-            request = parse(pb.TradeRequest, data)
-            if len(request.messages) > LARGEST_BATCH:
-                raise InputError(f"a request holds at most {LARGEST_BATCH:,} messages, not {len(request.messages):,}")
+            steps, request = read_request(data)
         except InputError:
             self._lane.charge(perf_counter() - started)
             raise
@@ -140,7 +138,7 @@ class BookStream:
         at, identity = ledger.clock.now(), self._identity
         fault = self._fault(request.min_sequence, at)
         batch = unavailable(fault) if fault else ledger.core.blotters.batch(at, identity)
-        taken = take(request.messages, blotter, identity, batch)
+        taken = take(steps, blotter, identity, batch)
         if taken.reports:
             self._books.reports.add(taken.reports, blotter, self._outbox.add_receipt)
         reply = self._writer.write(taken.orders, taken.verdicts, ledger.stamp, request.batch_id)
@@ -149,7 +147,7 @@ class BookStream:
         self._lane.charge(seconds)
         written = decisions.record(at, identity.name, data, reply, Kind.TRADE, blotter.name) if decisions else None
         if written is not None or taken.unknown or (blotter.new_accounts and self._is_open):
-            reply = await self._make_good(request, blotter, taken, written) or reply
+            reply = await self._make_good(data, steps, request.batch_id, blotter, taken, written) or reply
         if taken.reports:
             await (self._books.reports.written() if is_replay else self._books.reports.room())
         if request.close:
@@ -198,13 +196,19 @@ class BookStream:
         return blotter
 
     async def _make_good(
-        self, request: pb.TradeRequest, blotter: Blotter, taken: Taken, written: "asyncio.Future[str] | None"
+        self,
+        data: bytes,
+        steps: list[Step],
+        batch_id: int,
+        blotter: Blotter,
+        taken: Taken,
+        written: "asyncio.Future[str] | None",
     ) -> bytes:
         """Wait for what must be on disk before an accept goes out. If that fails, gives the reply to send instead."""
         fault = "the request holds a message of no known kind" if taken.unknown else ""
         try:
             if written is not None:
-                self._lane.charge(request.ByteSize() / _BYTES_A_SECOND)
+                self._lane.charge(len(data) / _BYTES_A_SECOND)
                 fault = await written or fault
             if blotter.new_accounts and self._is_open:
                 await self._books.record_use(blotter)
@@ -213,13 +217,12 @@ class BookStream:
         self._require_book()
         if not fault:
             return b""
-        take_back(request.messages, [verdict.accepted for verdict in taken.verdicts], blotter)
+        take_back(steps, [verdict.accepted for verdict in taken.verdicts], blotter)
         self._writer.retract(taken.verdicts)
         if taken.unknown:  # it may have been a fill, which must not be lost in silence
             raise InputError(f"messages: {fault}")
         ledger, verdicts = self._ledger, [unavailable(fault)] * len(taken.orders)
-        reply = self._writer.write(taken.orders, verdicts, ledger.stamp, request.batch_id)
+        reply = self._writer.write(taken.orders, verdicts, ledger.stamp, batch_id)
         if self._decisions and (written is None or not written.result()):
-            data = request.SerializeToString()
             self._decisions.record(ledger.clock.now(), blotter.owner, data, reply, Kind.TAKEN_BACK, blotter.name)
         return reply

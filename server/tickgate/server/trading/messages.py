@@ -1,19 +1,31 @@
 """The loop over a request's messages. Every tracked order passes through here."""
 
 from collections.abc import Sequence
+from typing import Final, TypeAlias
 
+from mypy_extensions import i64
+
+from tickgate.rules.compiled import IS_COMPILED
 from tickgate.rules.model.commands import Bust, Fill, FillCorrection, Receipt, Status
-from tickgate.rules.model.errors import quoted
-from tickgate.rules.model.orders import Caller, OrderFields
+from tickgate.rules.model.errors import InputError, quoted
+from tickgate.rules.model.fields import OrderFields
+from tickgate.rules.model.orders import Caller
 from tickgate.rules.model.verdicts import Basis, Reason, Verdict
 from tickgate.rules.pretrade.bounds import Batch
 from tickgate.rules.tracking.blotter import Blotter
 from tickgate.rules.tracking.book import NOT_KEPT
-from tickgate.v1.trade_pb2 import TradeMessage
-from tickgate.wire.messages import from_message
+from tickgate.v1.trade_pb2 import TradeMessage, TradeRequest
+from tickgate.wire.bounds import LARGEST_BATCH
+from tickgate.wire.messages import from_message, parse
 from tickgate.wire.orders import read_fields
+from tickgate.wire.scanning import Scanner
 
 Report = Fill | Bust | FillCorrection
+Step: TypeAlias = OrderFields | str | TradeMessage  # a new order, the id of one that is done, or any message
+
+_MESSAGES: Final = 0x0A
+_NEW: Final = 0x0A
+_DONE: Final = 0x32
 
 
 class Taken:
@@ -25,54 +37,101 @@ class Taken:
         self.reports: list[tuple[Report, Receipt | None]] = []
         self.unknown = 0  # messages of no kind that this release knows
 
+    def add(self, order: OrderFields, verdict: Verdict) -> None:
+        self.orders.append(order)
+        self.verdicts.append(verdict)
+
 
 def unavailable(cause: str) -> Verdict:
     return Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause)
 
 
-def take(messages: Sequence[TradeMessage], blotter: Blotter, caller: Caller, batch: Batch | Verdict) -> Taken:
+def read_request(data: bytes) -> tuple[list[Step], TradeRequest]:
+    """Its messages, and its other fields."""
+    steps: list[Step] = []
+    scanner = Scanner(data if IS_COMPILED else b"")
+    while len(steps) < LARGEST_BATCH:
+        end = scanner.field(_MESSAGES, scanner.size)
+        if end < 0:
+            break
+        steps.append(_step(scanner, end))
+    request = parse(TradeRequest, data[scanner.at :])
+    count = len(steps) + len(request.messages)
+    if count > LARGEST_BATCH:
+        raise InputError(f"a request holds at most {LARGEST_BATCH:,} messages, not {count:,}")
+    if count > len(steps):
+        steps += request.messages[:]  # a slice is quicker to walk than the container
+    return steps, request
+
+
+def take(steps: Sequence[Step], blotter: Blotter, caller: Caller, batch: Batch | Verdict) -> Taken:
     """While the server cannot decide, `batch` is the verdict that every order gets."""
     taken = Taken()
-    orders, verdicts = taken.orders, taken.verdicts
-    for message in messages[:]:  # a slice is quicker to walk than the container
-        kind = message.WhichOneof("message")
-        if kind == "new":
-            orders.append(order := read_fields(message.new))
-            verdicts.append(blotter.new(order, batch) if isinstance(batch, Batch) else batch)
-        elif kind == "done":
-            blotter.done(message.done)
-        elif kind == "replace":
-            orders.append(order := read_fields(message.replace.order))
-            verdicts.append(blotter.replace(message.replace.ref, order, batch) if isinstance(batch, Batch) else batch)
-        elif kind == "replaced":
-            blotter.replaced(message.replaced)
-        elif kind == "refused":
-            blotter.refused(message.refused)
-        elif kind == "fill":
-            fill = from_message(message.fill.fill, Fill)
-            receipt = _denial(caller, fill)
-            if receipt is None and not blotter.fill(message.fill.ref, fill):
-                receipt = NOT_KEPT
-            taken.reports.append((fill, receipt))
-        elif kind == "bust":
-            bust = from_message(message.bust, Bust)
-            taken.reports.append((bust, _denial(caller, bust)))
-        elif kind == "correct":
-            correction = from_message(message.correct, FillCorrection)
-            taken.reports.append((correction, _denial(caller, correction)))
-        elif kind is None:
-            taken.unknown += 1
+    for step in list(steps):
+        if isinstance(step, OrderFields):
+            taken.add(step, blotter.new(step, batch) if isinstance(batch, Batch) else batch)
+        elif isinstance(step, str):
+            blotter.done(step)
+        else:
+            _take_message(step, blotter, caller, batch, taken)
     return taken
 
 
-def take_back(messages: Sequence[TradeMessage], accepted: Sequence[bool], blotter: Blotter) -> None:
+def take_back(steps: Sequence[Step], accepted: Sequence[bool], blotter: Blotter) -> None:
     """Release what these messages' accepts have reserved, since the gateway will not hear of them."""
-    asking = [message for message in messages if message.HasField("new") or message.HasField("replace")]
-    for message, is_accepted in reversed(list(zip(asking, accepted, strict=True))):
-        if is_accepted and message.HasField("new"):
-            blotter.done(message.new.id)
+    asked: list[tuple[str, bool]] = []
+    for step in steps:
+        if isinstance(step, OrderFields):
+            asked.append((step.id, False))
+        elif not isinstance(step, str) and step.WhichOneof("message") in ("new", "replace"):
+            asked.append((step.new.id, False) if step.HasField("new") else (step.replace.order.id, True))
+    for (order_id, is_replace), is_accepted in reversed(list(zip(asked, accepted, strict=True))):
+        if is_accepted and is_replace:
+            blotter.refused(order_id)
         elif is_accepted:
-            blotter.refused(message.replace.order.id)
+            blotter.done(order_id)
+
+
+def _step(scanner: Scanner, end: i64) -> Step:
+    start = scanner.at
+    if scanner.field(_NEW, end) == end:
+        return scanner.order(end)
+    scanner.at = start
+    order_id = scanner.ascii(end) if scanner.field(_DONE, end) == end else None
+    scanner.at = end
+    return parse(TradeMessage, scanner.data[start:end]) if order_id is None else order_id
+
+
+def _take_message(
+    message: TradeMessage, blotter: Blotter, caller: Caller, batch: Batch | Verdict, taken: Taken
+) -> None:
+    kind = message.WhichOneof("message")
+    if kind == "new":
+        order = read_fields(message.new)
+        taken.add(order, blotter.new(order, batch) if isinstance(batch, Batch) else batch)
+    elif kind == "done":
+        blotter.done(message.done)
+    elif kind == "replace":
+        order, ref = read_fields(message.replace.order), message.replace.ref
+        taken.add(order, blotter.replace(ref, order, batch) if isinstance(batch, Batch) else batch)
+    elif kind == "replaced":
+        blotter.replaced(message.replaced)
+    elif kind == "refused":
+        blotter.refused(message.refused)
+    elif kind == "fill":
+        fill = from_message(message.fill.fill, Fill)
+        receipt = _denial(caller, fill)
+        if receipt is None and not blotter.fill(message.fill.ref, fill):
+            receipt = NOT_KEPT
+        taken.reports.append((fill, receipt))
+    elif kind == "bust":
+        bust = from_message(message.bust, Bust)
+        taken.reports.append((bust, _denial(caller, bust)))
+    elif kind == "correct":
+        correction = from_message(message.correct, FillCorrection)
+        taken.reports.append((correction, _denial(caller, correction)))
+    elif kind is None:
+        taken.unknown += 1
 
 
 def _denial(caller: Caller, report: Report) -> Receipt | None:
