@@ -341,11 +341,12 @@ def servers() -> list[Panel]:
         ),
         graph(
             "Rulebooks and releases",
-            "Servers on each version, and failed reloads in 5 minutes.",
+            "Servers on each version, those whose order path is not compiled, and failed reloads in 5 minutes.",
             "short",
             {
                 "rulebook {{version}}": "count by (version) (tickgate_rulebook_info)",
                 "release {{release}}": "count by (release) (tickgate_build_info)",
+                "interpreted": "sum(1 - tickgate_order_path_compiled)",
                 "reload {{result}}": lately('tickgate_rulebook_reloads_total{result="failure"}', "result"),
             },
         ),

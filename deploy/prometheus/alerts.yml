@@ -184,7 +184,7 @@ groups:
           runbook: docs/monitoring.md#tickgateassignmentslate
 
       - alert: TickgateGatewayNotReconciled
-        expr: max by (job) (tickgate_books{state="not_reconciled"}) > 0
+        expr: max by (job, state) (tickgate_books{state="not_reconciled"}) > 0
         for: 1m
         labels: {severity: page}
         annotations:
@@ -192,7 +192,7 @@ groups:
           runbook: docs/monitoring.md#tickgategatewaynotreconciled
 
       - alert: TickgateGatewayDisconnected
-        expr: max by (job) (tickgate_working_orders{state="disconnected"}) > 0
+        expr: max by (job, state) (tickgate_working_orders{state="disconnected"}) > 0
         for: 2m
         labels: {severity: ticket}
         annotations:

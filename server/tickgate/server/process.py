@@ -6,7 +6,7 @@ import logging
 import signal
 import sys
 
-from tickgate.rules import RulebookError
+from tickgate.rules import RulebookError, compiled
 from tickgate.rules.model.times import iso
 from tickgate.server.app import Server, running
 from tickgate.server.runtime.config import Config
@@ -63,4 +63,5 @@ def _announce(server: Server, config: Config) -> None:
     addresses = {"listen": server.address, "metrics": server.metrics_address, "health": server.health_address}
     state = {"data": str(config.data), "sequence": ledger.sequence, "rulebook": ledger.core.rulebook.version}
     rules = {"book": ledger.core.rulebook.settings.book, "wait_for_books": config.wait_for_books}
-    log.info("serving", extra={name: value for name, value in addresses.items() if value} | state | rules)
+    extra = {name: value for name, value in addresses.items() if value} | state | rules
+    log.info("serving", extra=extra | {"order_path": compiled.describe()})

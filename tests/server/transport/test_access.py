@@ -12,7 +12,7 @@ from tickgate.clients import Client, ClientError, Credentials
 from tickgate.rules import Fill, InputError, KillSwitch, Notice, Position
 from tickgate.server.transport.access import PERMITS, Callers, hash_token
 
-ROLES = ("orders", "market", "clearing", "admin")
+ROLES = ("orders", "trade", "market", "clearing", "admin")
 HOLDINGS = [held for size in range(len(ROLES) + 1) for held in combinations(ROLES, size)]
 DENIED, UNKNOWN = grpc.StatusCode.PERMISSION_DENIED, grpc.StatusCode.UNAUTHENTICATED
 
@@ -35,8 +35,10 @@ def may_call(held, method):
     service, name = method.descriptor.containing_service.name, method.descriptor.name
     if service == "ServerReflection" or name in ("ReadState", "WatchState", "GetStatus"):
         return bool(held)
+    if service == "TradeService":
+        return ("trade" if name == "Trade" else "admin") in held
     if service == "RiskService":
-        return "admin" in held or (name == "ListUsage" and bool(set(held) - {"market"}))
+        return "admin" in held or (name == "ListUsage" and bool(set(held) - {"market", "trade"}))
     return service.removesuffix("Service").lower() in held and (name != "SubmitCorrection" or "admin" in held)
 
 
@@ -78,7 +80,11 @@ async def test_every_method_against_every_set_of_roles(raw):
     for method in GUARDED:
         for held in HOLDINGS:
             status = await raw.status_of(method, metadata=bearer(token_of(held)))
-            allowed = (grpc.StatusCode.OK, grpc.StatusCode.INVALID_ARGUMENT)  # the request is empty
+            allowed = (
+                grpc.StatusCode.OK,
+                grpc.StatusCode.INVALID_ARGUMENT,
+                grpc.StatusCode.NOT_FOUND,
+            )  # the request is empty
             if method.descriptor.name == "AcceptClock":
                 allowed = (grpc.StatusCode.FAILED_PRECONDITION,)  # the clock is simulated
             assert status in (allowed if may_call(held, method) else [DENIED]), (method.path, held)
@@ -170,7 +176,7 @@ async def test_a_confined_caller_is_denied_whatever_bears_on_other_accounts(clie
         ("", "it is empty"),
         ("# nobody", "callers"),
         ("[callers", "access.toml"),
-        (table("a", ["root"]), "root.*use one of orders, market"),
+        (table("a", ["root"]), "root.*use one of orders, trade, market"),
         (table("a", ["orders"], 'accounts = ["*"]'), "pattern"),
         (table("a", ["orders"], 'acounts = ["A1"]'), "acounts"),
         (table("a", ["orders"], 'accounts = "A1"'), "accounts"),

@@ -11,7 +11,18 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from tickgate.rules import Check, EventKind, InputError, Level, OutcomeKind, Reason, Scope, Status, TradingState
+from tickgate.rules import (
+    Check,
+    EventKind,
+    InputError,
+    Level,
+    OutcomeKind,
+    Reason,
+    Scope,
+    Status,
+    TradingState,
+    compiled,
+)
 from tickgate.rules.model.commands import Command, Event
 from tickgate.rules.model.instruments import product_of
 from tickgate.rules.model.times import chicago_date
@@ -29,6 +40,8 @@ _REFUSALS = (
     "UNAUTHENTICATED",
     "PERMISSION_DENIED",
     "INVALID_ARGUMENT",
+    "NOT_FOUND",
+    "ABORTED",
     "OUT_OF_RANGE",
     "RESOURCE_EXHAUSTED",
     "FAILED_PRECONDITION",
@@ -64,6 +77,7 @@ class Metrics(Collector):
     def _server(self) -> Iterator[Metric]:
         ledger, counters, services = self._ledger, self._counters, list(Role)
         yield family("build_info", "The release.", 1, release=[RELEASE])
+        yield family("order_path_compiled", "1 if the order path is native code.", compiled.IS_COMPILED)
         yield family("ready", "1 unless a fault is rejecting every order.", not self._condition.faults())
         yield family("clock_simulated", "1 if the clock is not the real one.", ledger.clock.simulated)
         yield family("clock_timestamp_seconds", "The server's clock.", ledger.clock.now().timestamp())
