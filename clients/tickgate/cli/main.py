@@ -17,6 +17,7 @@ _COMMANDS = {
         "strikes": "contracts",
         "rules": "rulebook",
     },
+    "Risk": {"usage": "risk", "limit": "risk"},
     "Market": {"publish": "publish", "status": "status"},
     "Clearing": {
         **dict.fromkeys(("exercise", "abandon", "withdraw", "assign", "notices"), "notices"),
@@ -28,6 +29,7 @@ _COMMANDS = {
         **dict.fromkeys(("decisions", "whatif"), "audit"),
         **dict.fromkeys(("credentials", "proto"), "setup"),
         **dict.fromkeys(("verify", "migrate"), "migrate"),
+        **dict.fromkeys(("books", "close-book"), "gateways"),
         "bench": "bench",
     },
 }
@@ -61,8 +63,18 @@ class _Commands(click.Group):
             return super().invoke(ctx)
 
 
+def _version(context: click.Context, option: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        from tickgate.rules.compiled import describe
+
+        click.echo(f"tickgate {version('tickgate')} ({describe()})")
+        context.exit()
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(package_name="tickgate", message="tickgate %(version)s")
+@click.option("--version", is_flag=True, is_eager=True, expose_value=False, callback=_version, help="Show the version.")
 def tickgate() -> None:
     """Checks orders for options on futures against CME and CBOT rulebook chapters, and runs their exercise.
 

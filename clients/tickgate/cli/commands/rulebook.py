@@ -1,26 +1,29 @@
 """`rules`."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from datetime import datetime
 
 import click
 from msgspec import structs
 
-from tickgate.cli.options.common import edition_option, format_option, overlay_option
+from tickgate.cli.options.common import asynchronous, at_option, format_option, was_typed
+from tickgate.cli.options.origin import Origin, books_options
 from tickgate.cli.output.reports import citation
 from tickgate.cli.output.tables import Output, note, text
-from tickgate.rules import Rulebook, load_rulebook
-from tickgate.rules.model.times import FIRST_DAY, LAST_DAY
+from tickgate.rules import Provision, Rulebook
+from tickgate.rules.model.times import FIRST_DAY, LAST_DAY, spoken
 from tickgate.rules.rulebook.terms import Term
 
 
 @click.command()
 @click.argument("product", required=False)
-@overlay_option
-@edition_option
+@click.option("--account", help="Show what is in force for this account or group, on a server or under --overlay.")
+@at_option
+@books_options
 @format_option
-def rules(product: str | None, overlay: Sequence[Path], edition: str, style: str) -> None:
-    """Show a product's rules, or validate overlays.
+@asynchronous
+async def rules(product: str | None, account: str | None, at: datetime | None, origin: Origin, style: str) -> None:
+    """Show a product's rules or an account's limits, or validate overlays.
 
     Each parameter is marked if it rests on our reading, on facts from outside the chapter, or on an operator's
     overlay. A bad overlay gives its file, key and cause, and exit status 2.
@@ -29,13 +32,32 @@ def rules(product: str | None, overlay: Sequence[Path], edition: str, style: str
       tickgate rules
       tickgate rules OZB --edition current
       tickgate rules --overlay amendments.toml
+      tickgate rules --account A1
     """
-    rulebook = load_rulebook(*overlay, edition=edition)
+    if account is not None:
+        if product is not None:
+            raise click.UsageError("Give a product or --account, not both.")
+        async with origin.client(at) as client:
+            _provisions(await client.provisions(account), style)
+        return
+    if at is not None or was_typed("server") or was_typed("events"):
+        raise click.UsageError("--at, --server and --events go with --account. A product's rules are read from files.")
+    rulebook = origin.rulebook
     if product is None:
         _products(rulebook, style)
     else:
         _parameters(rulebook, product.upper(), style)
-    note(f"{'The overlays are valid. ' if overlay else ''}Rulebook version {rulebook.version}.")
+    note(f"{'The overlays are valid. ' if origin.overlays else ''}Rulebook version {rulebook.version}.")
+
+
+def _provisions(provisions: Sequence[Provision], style: str) -> None:
+    with Output(style, Provision.__struct_fields__, ("name", "value", "holder", "products", "origin")) as output:
+        for each in provisions:
+            row = structs.asdict(each)
+            if output.is_table:
+                remarks = [each.origin + (f", until {spoken(each.until)}" if each.until else ""), each.note]
+                row |= {"holder": each.holder or "everyone", "origin": ": ".join(filter(None, remarks))}
+            output.write(row)
 
 
 def _products(rulebook: Rulebook, style: str) -> None:
