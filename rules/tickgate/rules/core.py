@@ -6,7 +6,7 @@ from functools import partial
 from itertools import chain
 
 from tickgate.rules.admission.drafts import Draft
-from tickgate.rules.admission.names import Names, stranger
+from tickgate.rules.admission.names import Names
 from tickgate.rules.exercise.preview import PreviewRow, preview
 from tickgate.rules.exercise.processing import Processing
 from tickgate.rules.model.commands import Command, Event, KillSwitch, LiveLimit, Scope
@@ -90,7 +90,7 @@ class Core:
 
     def draft(self, commands: Sequence[Command], at: datetime, hold_from: datetime = NEVER) -> Draft:
         """A contract whose expiry is after `hold_from` has not been processed, whatever the time."""
-        return Draft(self._catalogue.as_of(at), self.state, commands, at, hold_from, self._overruns, self._stranger)
+        return Draft(self._catalogue.as_of(at), self.state, commands, at, hold_from, self._overruns, self._known)
 
     def apply(self, change: Change) -> list[Record]:
         """Returns the records that something newer supersedes."""
@@ -172,16 +172,12 @@ class Core:
             self.checker.batch(at, ANYONE)  # so that the gates and the fills are of one trade date
             self._exposures.move_to(at)
 
-    def _stranger(self, scope: Scope, name: str) -> str:
+    def _known(self, scope: Scope) -> Iterable[str]:
         rulebook = self.rulebook
         if scope is Scope.GATEWAY:
-            owners = (blotter.owner for blotter in self.blotters.by_name.values())
-            return stranger("gateway", name, chain(self.names.gateways, owners))
-        if name in self._exposures.accounts or name in self.names.accounts or name in rulebook.groups:
-            return ""  # without a search, as one batch may set a thousand limits
+            return chain(self.names.gateways, (blotter.owner for blotter in self.blotters.by_name.values()))
         written = [*(each.account or "" for each in rulebook.controls), *(each.holder for each in rulebook.exemptions)]
-        known = chain(rulebook.members, rulebook.groups, written, self._exposures.accounts, self.names.accounts)
-        return stranger("account or group", name, known)
+        return chain(rulebook.members, rulebook.groups, written, self._exposures.accounts, self.names.accounts)
 
     def _designated(self) -> dict[str, str]:
         """Open contracts that a listing will move to another future once their last position has gone."""

@@ -1,16 +1,17 @@
 """Turns commands into one change, and into a receipt each, without touching the state."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
 
 from msgspec.structs import replace
 
 from tickgate.rules.admission.fills import Bookkeeper
 from tickgate.rules.admission.limits import checked, respelt
+from tickgate.rules.admission.names import Strangers
 from tickgate.rules.admission.news import News
 from tickgate.rules.admission.pending import APPLIED, PendingBooks
 from tickgate.rules.admission.snapshots import Snapshots
-from tickgate.rules.exercise.doubts import Overruns, no_overruns
+from tickgate.rules.exercise.doubts import Overruns
 from tickgate.rules.exercise.notices import review_notice
 from tickgate.rules.exercise.processing import numbered
 from tickgate.rules.model.commands import (
@@ -44,8 +45,8 @@ LONGEST_NOTE = 200
 class Draft:
     """A bad command gets an INVALID receipt and leaves no trace; its neighbours go ahead.
 
-    A notice is judged on the state alone, so it must be the only command in its draft. `stranger` gives the warning
-    for a name that nobody is known by.
+    A notice is judged on the state alone, so it must be the only command in its draft. `known` gives the names
+    that a switch or a limit is expected to have.
     """
 
     def __init__(
@@ -55,14 +56,14 @@ class Draft:
         commands: Sequence[Command],
         at: datetime,
         hold_from: datetime,
-        overruns: Overruns = no_overruns,
-        stranger: Callable[[Scope, str], str] = lambda scope, name: "",
+        overruns: Overruns,
+        known: Callable[[Scope], Iterable[str]],
     ) -> None:
         if len(commands) > 1 and any(isinstance(command, Notice) for command in commands):
             raise ValueError("a notice must be drafted alone")
         self._state = state
         self._overruns = overruns
-        self._stranger = stranger
+        self._strangers = Strangers(known)
         self._limits_changed: set[tuple[str, str, str]] = set()
         self._books = books = PendingBooks(catalogue, state, at, hold_from)
         self._news, self._snapshots, self._bookkeeper = News(books), Snapshots(books), Bookkeeper(books)
@@ -129,7 +130,7 @@ class Draft:
         self._books.records.append(switch)
         was_off = not switch.engaged and (switch.scope, switch.name) not in self._state.kills
         if switch.engaged and switch.name:
-            return Receipt(Status.APPLIED, warning=self._stranger(switch.scope, switch.name))
+            return Receipt(Status.APPLIED, warning=self._strangers.warning(switch.scope, switch.name))
         return Receipt(Status.APPLIED, warning="that switch was not on") if was_off else APPLIED
 
     def _limit(self, change: LiveLimit) -> Receipt:
@@ -148,7 +149,7 @@ class Draft:
         self._books.records.append(change)
         if change.lift:
             return Receipt(Status.APPLIED, warning="no such live limit was in force" * (is_first and not known))
-        return Receipt(Status.APPLIED, warning=self._stranger(Scope.ACCOUNT, change.holder))
+        return Receipt(Status.APPLIED, warning=self._strangers.warning(Scope.ACCOUNT, change.holder))
 
     def _complete(self, complete: BooksComplete) -> Receipt:
         day, at, rulebook = complete.day, self._books.at, self._books.catalogue.rulebook

@@ -1,7 +1,8 @@
 """The accounts, groups and gateways that are known, so that a switch or a limit with a mistyped name is noticed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
+from tickgate.rules.model.commands import Scope
 from tickgate.rules.model.errors import quoted
 
 _MOST_NAMES = 100_000  # callers choose them
@@ -20,13 +21,21 @@ class Names:
         self.accounts.update(accounts)
 
 
-def stranger(kind: str, name: str, known: Iterable[str]) -> str:
-    """A warning if the name is not among those known."""
-    alike, folded = [], name.casefold()
-    for each in known:
-        if each == name:
+class Strangers:
+    """Warns of unknown names. It serves one batch, and asks for the known ones only when it first needs them."""
+
+    def __init__(self, known: Callable[[Scope], Iterable[str]]) -> None:
+        self._known = known
+        self._by_case: dict[Scope, dict[str, list[str]]] = {}
+
+    def warning(self, scope: Scope, name: str) -> str:
+        if scope not in self._by_case:
+            by_case = self._by_case[scope] = {}
+            for each in self._known(scope):
+                by_case.setdefault(each.casefold(), []).append(each)
+        alike = self._by_case[scope].get(name.casefold(), [])
+        if name in alike:
             return ""
-        if each.casefold() == folded:
-            alike.append(each)
-    advice = f"; {quoted(min(alike))} differs only in case" if alike else ""
-    return f"no {kind} named {quoted(name)} is known here{advice}"
+        advice = f"; {quoted(min(alike))} differs only in case" if alike else ""
+        kind = "gateway" if scope is Scope.GATEWAY else "account or group"
+        return f"no {kind} named {quoted(name)} is known here{advice}"

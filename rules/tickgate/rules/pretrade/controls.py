@@ -79,7 +79,7 @@ class ControlBook:
         written = (setting.name for settings in self._tables.values() for _, setting in settings)
         return CREDIT in written or any(each.name == CREDIT for each in self._live.standing())
 
-    def of(self, account: str, product: str, trade_date: date, now: int = 0) -> Controls:
+    def of(self, account: str, product: str, trade_date: date, now: int) -> Controls:
         group = self._groups.get(account, "")
         if account in self._live.by_holder or group in self._live.by_holder:
             return self._merge(account, product, trade_date, now)

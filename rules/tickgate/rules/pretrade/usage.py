@@ -105,6 +105,7 @@ def _positions(limit: HolderLimit, holder: Holder) -> Iterator[Reading]:
             used = {month for each in futures for month in each.months}
             months = sorted(month for month in used if _is_used(limit.sides(holder, month))) or months
         for month in months:
+            # A future with no options has no spot month.
             sides = limit.sides(holder, month) if month or cap.name == "all_months" else Sides()
             yield Reading(f"{limit.name}.{cap.name}", month, limit.unit, cap.most * NANO, sides)
 
