@@ -9,7 +9,7 @@ from msgspec.structs import fields
 from tests.rules.desk import ROOT, rulebook_with
 from tickgate.rules import Check, Reason, Verdict
 from tickgate.rules.model.verdicts import NEVER_SHADOWED
-from tickgate.rules.rulebook import terms
+from tickgate.rules.rulebook import settings, terms
 from tickgate.rules.rulebook.sources import NAMED, SINGLE
 
 RULES = ROOT / "rules" / "tickgate" / "rules"
@@ -28,9 +28,9 @@ KINDS = {
     **NAMED,
     "Futures": terms.Future,
     "Limits": terms.Limit,
-    "Exemptions": terms.Exemption,
-    "Controls": terms.Control,
-    "Settings": terms.Settings,
+    "Exemptions": settings.Exemption,
+    "Controls": settings.Control,
+    "Settings": settings.Settings,
 }
 
 
