@@ -17,12 +17,12 @@ from tickgate.rules import Caller, Engine, Event, InputError, KillSwitch, Order,
         max_quantity = 0                       | 1  | 1'32 | ORDER_SIZE
         max_value_usd = 15_000                 | 10 | 1'32 | ACCEPT
         max_value_usd = 15_000                 | 10 | 1'33 | ORDER_VALUE
-        max_value_usd = 15_000                 | 1  | 9.9% | ORDER_VALUE   # it cannot be valued
+        max_value_usd = 15_000                 | 1  | 9.9% | NO_MARKET_DATA  # its future has no price
         collar_ticks = 4                       | 1  | 1'36 | ACCEPT
         collar_ticks = 4                       | 1  | 1'37 | PRICE_COLLAR
         collar_ticks = 4                       | 1  | 1'28 | ACCEPT
         collar_ticks = 4                       | 1  | 1'27 | PRICE_COLLAR
-        collar_ticks = 4                       | 1  | 9.9% | PRICE_COLLAR
+        collar_ticks = 4                       | 1  | 9.9% | NO_MARKET_DATA
         collar_percent = 25                    | 1  | 1'56 | ACCEPT
         collar_percent = 25                    | 1  | 1'57 | PRICE_COLLAR
         collar_percent = 25, collar_ticks = 32 | 1  | 2'00 | ACCEPT        # the wider of the two
