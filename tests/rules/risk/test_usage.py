@@ -1,12 +1,15 @@
 """How full each limit is, and what is in force for an account."""
 
 from pathlib import Path
+from random import Random
 
 import pytest
 from msgspec.structs import astuple
 
 from tests.rules.desk import rows
 from tests.rules.risk.floor import GROUP, NAMES, Floor
+from tickgate.rules.model.orders import ANYONE
+from tickgate.rules.model.times import instant
 
 CREDIT = "controls = [{max_exposure_usd = 100_000}, {account = 'DESK', max_exposure_usd = 150_000}]"
 BONDS = "[limits.bond]\nall_months = 100\nsingle_month = 50\nspot_month = 40"
@@ -43,6 +46,23 @@ def test_the_room_is_what_an_order_can_take(overlay, side):
     found = [row for row in floor.engine.usage(floor.now) if row.month != "2027-06"]
     room = min(getattr(row, f"{side}_room") / (4000 if row.unit == "USD" else 1) for row in found)
     assert floor.most(f"C {'buy' if side == 'long' else 'sell'} ZBH") == int(room)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_peaks_hold_the_highest_usage_of_each_limit(seed):
+    chance, accounts = Random(seed), "ABCDEFGH"
+    floor = Floor(GROUP, CREDIT, BONDS, "settings.shadow = ['position_limit', 'credit_limit']")
+    floor.set("C", "bond.single_month", chance.randint(1, 200))
+    floor.set("D", "max_exposure_usd", chance.randint(1, 200_000))
+    for account in accounts:
+        floor.hold("DD 2027-03", chance.randint(-30, 30), account)
+    for _ in range(40):
+        name, side = chance.choice(["ZBH", "ZBM", "YMH", "call", "blind"]), chance.choice(["buy", "sell"])
+        floor.tell(f"{chance.choice(['filled', ''])} {chance.choice(accounts)} {side} {chance.randint(1, 60)} {name}")
+    meter = floor.engine._core.meter(instant(floor.now))
+    peaks = sorted((each.hundredths(), each.limit) for each in meter.peaks(meter.holders(ANYONE)))
+    expected = {row.limit: row.percent * 100 for row in reversed(floor.engine.usage(floor.now))}
+    assert len(expected) == 5 and {limit: hundredths for hundredths, limit in peaks} == expected
 
 
 def test_an_idle_account_is_shown_if_it_is_asked_for_or_has_a_live_limit():

@@ -1,6 +1,7 @@
 """Validates a limit that an operator sets or lifts on a running server."""
 
 from datetime import datetime
+from functools import lru_cache
 
 from msgspec.structs import replace
 
@@ -13,6 +14,8 @@ from tickgate.rules.model.times import instant, spoken
 from tickgate.rules.rulebook.levels import Levels, trade_date
 from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.rulebook.settings import CONTROLS, read_control, read_count
+
+_levels = lru_cache(maxsize=1)(Levels)
 
 
 def respelt(change: LiveLimit, at: datetime) -> LiveLimit:
@@ -67,7 +70,7 @@ def _position_limit(change: LiveLimit, rulebook: Rulebook, at: datetime) -> Live
     if (group := rulebook.groups.get(change.holder, change.holder)) != change.holder:
         raise InputError(f"holder: {quoted(change.holder)} counts with group {quoted(group)}; set the group's limit")
     most, term = read_count(change.name, change.value), terms[limit]
-    ceiling = Levels(rulebook).ceiling(limit, term, cap, change.holder, day)
+    ceiling = _levels(rulebook).ceiling(limit, term, cap, change.holder, day)
     if ceiling is not None and most > ceiling.most:
         raise InputError(
             f"{change.name}: {most:,} is above the {ceiling.most:,} allowed under {term.rule}; "

@@ -14,6 +14,7 @@ from tickgate.rules.pretrade.exposure.holders import Holder, Sides
 from tickgate.rules.pretrade.exposure.limits import HolderLimit
 from tickgate.rules.pretrade.exposure.weights import NO_MARGIN
 from tickgate.rules.rulebook.levels import trade_date
+from tickgate.rules.rulebook.settings import CONTROLS
 
 _UNKNOWN = NO_MARGIN // NANO  # even the smallest ratio leaves a missing margin above this
 
@@ -42,7 +43,8 @@ class Meter:
         rulebook = facts.catalogue.rulebook
         self._day = trade_date(rulebook, at)
         self._terms = rulebook.limits(self._day)
-        self._special = {*facts.state.limits.by_holder, *(each.holder for each in rulebook.exemptions)}
+        live = (each for each in facts.state.limits.standing() if each.name not in CONTROLS)
+        self._special = {*(each.holder for each in live), *(each.holder for each in rulebook.exemptions)}
         self._common = self._limits("")
 
     def names(self) -> list[str]:
@@ -65,18 +67,25 @@ class Meter:
     def readings(self, holder: Holder, *, with_idle: bool = False) -> Iterator[Reading]:
         """A position limit that the holder does not use is left out, unless it is live or `with_idle` is set."""
         if holder.group is None:
-            is_special = holder.name in self._special
-            in_force = self._facts.state.limits.in_force(holder.name, self._now) if is_special else []
-            live = [each.name for each in in_force]
-            for limit in self._limits(holder.name) if is_special else self._common:
+            live = [each.name for each in self._facts.state.limits.in_force(holder.name, self._now)]
+            for limit in self._limits(holder.name) if holder.name in self._special else self._common:
                 if with_idle or live or not holder.futures.keys().isdisjoint(limit.term.weights):
                     for each in _positions(limit, holder):
                         if with_idle or _is_used(each.sides) or each.limit in live:
                             yield each
-        if self._facts.exposures.weigher.with_credit:
-            most = self._facts.controls.credit(holder, self._day, self._now)
-            if most is not None:
-                yield Reading(CREDIT, "", "USD", nanos(most), holder.credit)
+        yield from self._credit(holder)
+
+    def peaks(self, holders: Sequence[Holder]) -> Iterator[Reading]:
+        """Readings among which is the highest of each limit. Of holders with equal levels, only the fullest is read."""
+        ordinary = [each for each in holders if each.group is None and each.name not in self._special]
+        for limit in self._common:
+            for holder in _fullest(limit, ordinary):
+                yield from _positions(limit, holder)
+        for holder in holders:
+            if holder.name in self._special:
+                yield from self.readings(holder)
+            elif _is_used(holder.credit):
+                yield from self._credit(holder)
 
     def usage(self, holder: Holder, *, with_idle: bool = False) -> Iterator[Usage]:
         for each in self.readings(holder, with_idle=with_idle):
@@ -87,6 +96,10 @@ class Meter:
             percent = Decimal(scaled(each.hundredths(), 2))
             yield Usage(holder.name, each.limit, each.month, each.unit, _decimal(each.most), percent, *amounts)
 
+    def _credit(self, holder: Holder) -> list[Reading]:
+        most = self._facts.controls.credit(holder, self._day, self._now)
+        return [] if most is None else [Reading(CREDIT, "", "USD", nanos(most), holder.credit)]
+
     def _limits(self, holder: str) -> list[HolderLimit]:
         firsts = dict.fromkeys(next(iter(term.weights)) for term in self._terms.values())
         found = (limit for code in firsts for limit in self._facts.limits.of(holder, code, self._day, self._now))
@@ -95,6 +108,23 @@ class Meter:
 
 def fullest_first(rows: Iterable[Usage]) -> list[Usage]:
     return sorted(rows, key=lambda row: (-float(row.percent), row.holder, row.limit, row.month))
+
+
+def _fullest(limit: HolderLimit, holders: Iterable[Holder]) -> set[Holder]:
+    """Those with the largest side in all months, and in each."""
+    largest: dict[str, tuple[int, Holder]] = {}
+    weights = limit.term.weights.items()
+    for holder in holders:
+        totals: dict[str, tuple[int, int]] = {}
+        for code, weight in weights:
+            if (future := holder.futures.get(code)) is not None:
+                for month, sides in (("", future), *future.months.items()):
+                    long, short = totals.get(month, (0, 0))
+                    totals[month] = long + weight * sides.long, short + weight * sides.short
+        for month, (long, short) in totals.items():
+            if month not in largest or long > largest[month][0] or short > largest[month][0]:
+                largest[month] = max(long, short), holder
+    return {holder for _, holder in largest.values()}
 
 
 def _positions(limit: HolderLimit, holder: Holder) -> Iterator[Reading]:

@@ -23,11 +23,11 @@ async def limit_use(ledger: Ledger) -> Metric:
         pass
     else:
         highest = dict.fromkeys(meter.names(), 0.0)
-        for count, holder in enumerate(meter.holders(ANYONE), 1):
-            for reading in meter.readings(holder):
+        holders = meter.holders(ANYONE)
+        for start in range(0, len(holders), _HOLDERS_AT_A_TIME):
+            for reading in meter.peaks(holders[start : start + _HOLDERS_AT_A_TIME]):
                 highest[reading.limit] = max(highest[reading.limit], reading.hundredths() / 10_000)
-            if count % _HOLDERS_AT_A_TIME == 0:
-                await asyncio.sleep(0)  # let orders through
+            await asyncio.sleep(0)  # let orders through
     return family(
         "limit_use_ratio", "The fullest holder's share of a position or credit limit.", highest, limit=highest
     )

@@ -1,5 +1,6 @@
 """The Risk service."""
 
+import asyncio
 from collections.abc import AsyncIterator, Sequence
 
 from msgspec.structs import replace
@@ -13,6 +14,8 @@ from tickgate.server.transport.access import Identity
 from tickgate.server.transport.calls import require_batch
 from tickgate.v1 import risk_pb2 as pb
 from tickgate.wire.messages import from_message, to_message
+
+_HOLDERS_AT_A_TIME = 16
 
 
 def require_holders(ledger: Ledger, identity: Identity, names: Sequence[str]) -> None:
@@ -35,8 +38,10 @@ class RiskService:
             raise JournalError(fault)
         stamp, meter = stamp_of(ledger), ledger.core.meter(ledger.clock.now())
         rows: list[Usage] = []
-        async for holders in pages(meter.holders(identity, names)):
-            rows += [row for holder in holders for row in meter.usage(holder, with_idle=bool(names))]
+        for count, holder in enumerate(meter.holders(identity, names), 1):
+            rows += meter.usage(holder, with_idle=bool(names))
+            if count % _HOLDERS_AT_A_TIME == 0:
+                await asyncio.sleep(0)  # let orders through
         async for page in pages(fullest_first(rows)):
             yield pb.ListUsageResponse(usage=[to_message(row, pb.Usage) for row in page], stamp=stamp)
 
