@@ -98,8 +98,6 @@ class ControlBook:
     def credit(self, holder: Holder, trade_date: date, now: int) -> Decimal | None:
         """An account's own limit, or a group's."""
         is_group = holder.group is None and holder.name in self._groups
-        if not is_group and self._live.by_holder.keys().isdisjoint(holder.names()):
-            return self.of(holder.name, "", trade_date, now).merged.max_exposure_usd  # which is kept
         is_namesake = holder.group is not None and holder.group.name == holder.name
         holders, most = [holder.name] if is_group else [""] if is_namesake else ["", holder.name], None
         for each in self._ranked(holders, "", trade_date, now):
