@@ -1,13 +1,14 @@
-"""A small order gateway: it asks tickgate about each order, and sends on only those that are accepted.
+"""A small order gateway. It sends on only the orders that tickgate accepts, and reports what becomes of them.
 
 python clients/examples/gateway.py 127.0.0.1:50551
 """
 
 import asyncio
 import sys
+from uuid import uuid4
 
-from tickgate.clients import Client, ClientError
-from tickgate.rules import Order
+from tickgate.clients import Book, Client, ClientError
+from tickgate.rules import Fill, Order
 
 ORDERS = [
     Order("OZB 2027-03 C 115", "buy", 10, "1'35", account="A1", id="py-1"),
@@ -16,9 +17,9 @@ ORDERS = [
 ]
 
 
-async def route(gate: Client, order: Order) -> str:
+async def route(book: Book, order: Order) -> str:
     try:
-        verdict = await gate.check(order)
+        verdict = await book.new(order)
     except ClientError as error:  # no verdict is never an accept
         return f"{order.id} held back: {error}"
     if not verdict:
@@ -26,11 +27,29 @@ async def route(gate: Client, order: Order) -> str:
     return f"{order.id} sent to the exchange at ${verdict.premium_usd} a contract"
 
 
+async def hear_from_the_exchange(book: Book) -> None:
+    """This stands in for execution reports: one contract of each order fills, and the rest is cancelled."""
+    for order in [working.order for working in book.working()]:
+        fill = Fill(uuid4().hex, order.account, order.series, order.side, 1, order.premium)
+        receipt = book.fill(order.id, fill)  # reports never wait, and are kept through an outage
+        book.done(order.id)
+        print(f"{order.id} filled 1 for ${(await receipt).premium_usd}, and the rest is released")
+
+
+async def watch_for_stops(book: Book) -> None:
+    async for stop in book.stops():
+        print(f"cancel {', '.join(stop.order_ids)} at the exchange: {stop.detail}")
+
+
 async def main(addresses: list[str]) -> None:
-    async with Client(addresses, gateway="python-example") as gate:
+    # After a restart, a gateway passes the orders that still rest at the exchange as `working`.
+    async with Client(addresses, gateway="python-example") as gate, await gate.open_book("python-example") as book:
+        watching = asyncio.create_task(watch_for_stops(book))
         # These tasks share one stream, and their orders go out as one batch.
-        for line in await asyncio.gather(*(route(gate, order) for order in ORDERS)):
+        for line in await asyncio.gather(*(route(book, order) for order in ORDERS)):
             print(line)
+        await hear_from_the_exchange(book)
+    await watching
 
 
 if __name__ == "__main__":

@@ -75,6 +75,28 @@ async def test_a_new_simulator_releases_the_expiries_that_the_last_one_left(star
         assert (await client.status()).holds == ()
 
 
+@pytest.mark.parametrize("edition", ["chapters", "current"])
+async def test_it_trades_every_kind_of_order_on_the_strictest_settings(start, tmp_path, edition):
+    (overlay := tmp_path / "named.toml").write_text("[settings]\nnamed_contracts_only = true")
+    settings = {"overlay": (overlay,), "edition": edition, "wait_for_books": True}
+    async with start(at("2027-01-14T07:30"), **settings) as server, Client(server.address, timeout=30) as client:
+        simulation = Simulation(client, load_rulebook(overlay, edition=edition), seed=2)
+        await play(server, simulation, at("2027-01-16T09:00"), timedelta(hours=5))
+        await simulation.step(orders=0)
+        await simulation.close()
+        await server.ledger.catch_up()
+        status, accepted = await client.status(), [each async for each in client.decisions(accepted=True)]
+        assert (status.holds, status.breaks, str(status.complete_through)) == ((), (), "2027-01-15")
+        assert await client.books() == []
+        assert {"PREMIUM_DUE", "EXPIRED"} <= {outcome.kind async for outcome in client.outcomes(follow=False)}
+    assert set(simulation.receipts) == {"applied"}
+    assert not {"NO_MARKET_DATA", "STALE_MARKET_DATA", "UNKNOWN_SERIES"} & set(simulation.verdicts)
+    assert simulation.verdicts["STRIKE_NOT_LISTED"] < simulation.verdicts["ACCEPTED"] / 20
+    assert {each.order.series.count(" ") for each in accepted} == {1, 3, 10}  # futures, options and spreads
+    assert {each.order.order_type for each in accepted} == {"limit", "market"}
+    assert any(each.replaces for each in accepted)
+
+
 def test_it_says_so_when_the_calendar_runs_out():
     with pytest.raises(InputError, match="start from an earlier --clock"):
         Market(PROFILES[0], RULEBOOK, 1).front(at("2060-12-30T10:00").date())

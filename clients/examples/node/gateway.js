@@ -1,7 +1,8 @@
-// A small gateway in Node: it streams orders to tickgate, then follows exercise outcomes.
+// A small gateway in Node: it tracks its orders with tickgate, then follows exercise outcomes.
 //
 //   npm install
 //   node gateway.js --server 127.0.0.1:50551 --after 0 --count 8
+import { randomUUID } from "node:crypto";
 import { setTimeout as pause } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
@@ -20,35 +21,48 @@ const { values: options } = parseArgs({
   },
 });
 
-const schemas = protoLoader.loadSync(["tickgate/v1/orders.proto", "tickgate/v1/clearing.proto"], {
+const schemas = protoLoader.loadSync(["tickgate/v1/trade.proto", "tickgate/v1/clearing.proto"], {
   includeDirs: [options.proto],
   longs: String,
   enums: String,
   defaults: true,
 });
-const { OrdersService, ClearingService } = grpc.loadPackageDefinition(schemas).tickgate.v1;
+const { TradeService, ClearingService } = grpc.loadPackageDefinition(schemas).tickgate.v1;
 const credentials = grpc.credentials.createInsecure();
 const metadata = new grpc.Metadata();
 metadata.set("tickgate-gateway", "node-example");
 
 const common = { account: "A1", side: "SIDE_BUY", quantity: 10 };
-const batches = [
-  [
-    { ...common, id: "node-1", series: "OZB 2027-03 C 115", premium: "1'35" },
-    { ...common, id: "node-2", series: "OZB 2027-03 C 115", premium: "1.55" },
-  ],
-  [{ ...common, id: "node-3", series: "OEH 2027-03 C 1.95", cabinetUsd: 7 }],
+const orders = [
+  { ...common, id: "node-1", series: "OZB 2027-03 C 115", premium: "1'35" },
+  { ...common, id: "node-2", series: "OZB 2027-03 C 115", premium: "1.55" },
+  { ...common, id: "node-3", series: "OEH 2027-03 C 1.95", cabinetUsd: 7 },
 ];
 
-// If the stream fails this throws, and no order that lacks a verdict is sent on.
-async function checkOrders() {
-  const service = new OrdersService(options.server, credentials);
-  const stream = service.checkStream(metadata);
-  for (const orders of batches) stream.write({ orders });
-  stream.end();
-  for await (const reply of stream) {
-    for (const { orderId, accepted, premiumUsd, reason, rule, detail } of reply.verdicts) {
+// This stands in for execution reports: one contract of the first order fills, and all the rest is cancelled.
+function reportsOn(accepted) {
+  const fills = accepted.slice(0, 1).map(({ id, account, series, side, premium }) => ({
+    fill: { ref: id, fill: { id: randomUUID(), account, instrument: series, side, quantity: 1, price: premium } },
+  }));
+  return [...fills, ...accepted.map(({ id }) => ({ done: id }))];
+}
+
+// If the stream fails this throws, and no order that lacks a verdict is sent on. A real gateway then opens its book
+// again, with the orders that rest at the exchange as `working`, and with each fill that has had no receipt.
+async function trade() {
+  const service = new TradeService(options.server, credentials);
+  const stream = service.trade(metadata);
+  const opening = { book: "node-example", working: [] };
+  stream.write({ batchId: 1, opening, messages: orders.map((order) => ({ new: order })) });
+  for await (const { batchId, verdicts, receipts, stops } of stream) {
+    for (const { orderId, accepted, premiumUsd, reason, rule, detail } of verdicts) {
       console.log(accepted ? `${orderId} accepted at $${premiumUsd}` : `${orderId} ${reason} (${rule}) ${detail}`);
+    }
+    for (const { receipt } of receipts) console.log(`a fill is ${receipt.status}: $${receipt.premiumUsd}`);
+    for (const { orderIds, detail } of stops) console.log(`cancel ${orderIds} at the exchange: ${detail}`);
+    if (batchId === "1") {
+      const accepted = orders.filter((_, index) => verdicts[index].accepted);
+      stream.end({ batchId: 2, messages: reportsOn(accepted), close: true });
     }
   }
   service.close();
@@ -79,7 +93,7 @@ async function followOutcomes(after, count) {
 }
 
 try {
-  await checkOrders();
+  await trade();
   await followOutcomes(options.after, Number(options.count));
 } catch (error) {
   console.error(`tickgate: ${error.message}`);

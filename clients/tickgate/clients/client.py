@@ -11,6 +11,7 @@ from typing import Self
 
 from tickgate.clients import submitting
 from tickgate.clients.batching import OrderStream
+from tickgate.clients.books import operating
 from tickgate.clients.books.book import Book
 from tickgate.clients.books.stream import BookStream
 from tickgate.clients.books.working import WorkingList
@@ -39,8 +40,7 @@ from tickgate.rules import (
 )
 from tickgate.rules.model.commands import Command
 from tickgate.rules.model.orders import require_label
-from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2, risk_pb2, trade_pb2
-from tickgate.v1.trade_pb2_grpc import TradeServiceStub
+from tickgate.v1 import admin_pb2, clearing_pb2, market_pb2, orders_pb2, risk_pb2
 from tickgate.wire.audit import decision_query, read_logged
 from tickgate.wire.books import BookInfo
 from tickgate.wire.bounds import DEFAULT_ADDRESS
@@ -139,20 +139,14 @@ class Client:
         return self._books[-1]
 
     async def books(self) -> list[BookInfo]:
-        request = trade_pb2.ListBooksRequest()
-        reply = await self._connection.call(lambda link: TradeServiceStub(link.channel).ListBooks, request)
-        return [from_message(book, BookInfo) for book in reply.books]
+        return await operating.books(self._connection)
 
     async def working_orders(self, book: str) -> list[OpenOrder]:
-        request = trade_pb2.ListWorkingOrdersRequest(book=book)
-        replies = self._connection.stream(lambda link: TradeServiceStub(link.channel).ListWorkingOrders, request)
-        return [from_message(order, OpenOrder) async for reply in replies for order in reply.orders]
+        return await operating.working_orders(self._connection, book)
 
     async def close_book(self, name: str, note: str = "") -> BookInfo:
         """Close the book of a gateway that has gone, and release its orders. Gives the book as it stood."""
-        request = trade_pb2.CloseBookRequest(book=name, note=note)
-        reply = await self._connection.call(lambda link: TradeServiceStub(link.channel).CloseBook, request)
-        return from_message(reply.book, BookInfo)
+        return await operating.close_book(self._connection, name, note)
 
     # Commands
 

@@ -13,7 +13,14 @@ from msgspec import Struct
 from tickgate.clients.errors import ClientError, Unavailable, closed, nonsense, translate
 from tickgate.rules import InputError
 from tickgate.rules.model.errors import quoted
-from tickgate.v1 import admin_pb2_grpc, clearing_pb2_grpc, market_pb2_grpc, orders_pb2_grpc, risk_pb2_grpc
+from tickgate.v1 import (
+    admin_pb2_grpc,
+    clearing_pb2_grpc,
+    market_pb2_grpc,
+    orders_pb2_grpc,
+    risk_pb2_grpc,
+    trade_pb2_grpc,
+)
 from tickgate.wire.addresses import is_loopback, split_address
 from tickgate.wire.bounds import GATEWAY_KEY, KEEPALIVE
 
@@ -68,6 +75,7 @@ class Link:
         else:
             self.channel = grpc.aio.secure_channel(address, credentials, options)
         self.orders = orders_pb2_grpc.OrdersServiceStub(self.channel)
+        self.trade = trade_pb2_grpc.TradeServiceStub(self.channel)
         self.market = market_pb2_grpc.MarketServiceStub(self.channel)
         self.clearing = clearing_pb2_grpc.ClearingServiceStub(self.channel)
         self.admin = admin_pb2_grpc.AdminServiceStub(self.channel)

@@ -16,6 +16,8 @@ from tickgate.wire.bounds import LARGEST_BATCH
 from tickgate.wire.messages import from_message, from_timestamp
 from tickgate.wire.orders import read_fields, read_orders
 
+HELD_ELSEWHERE = "this replica does not hold the books"  # how its refusal starts
+
 
 class BookState(StrEnum):
     CONNECTED = "connected"

@@ -93,9 +93,23 @@ def test_a_directory_with_no_log_is_an_error(tmp_path, name):
     assert done.exit_code == 2 and "holds no decision log" in done.stderr
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_every_stored_format_opens(data, version):
-    unpack(data, version)
+def test_each_format_has_a_stored_sample():
+    assert len(list(STORED.iterdir())) == FORMAT_VERSION
+
+
+def test_format_2_opens(data):
+    unpack(data, 2)
+    rows = command("decisions", "--data", data, "--format", "jsonl").rows
+    assert [tuple(row[field] for field in ("caller", "book", "id", "replaces", "reason")) for row in rows] == [
+        ("gw1", None, "off-tick", None, "OFF_TICK"),
+        ("gw1", "desk", "good", None, None),
+        ("gw1", "desk", "good", None, "DUPLICATE_ORDER"),
+        ("gw1", "desk", "more", "good", None),
+    ]
+
+
+def test_format_1_opens(data):
+    unpack(data)
     rows = command("decisions", "--data", data, "--format", "jsonl").rows
     fields = "time", "caller", "id", "premium", "accepted", "reason", "rule", "premium_usd", "sequence"
     assert [tuple(row[field] for field in fields) for row in rows] == [

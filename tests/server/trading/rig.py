@@ -1,6 +1,7 @@
 """What the tests of tracked orders share: a limit of 50 ZB, and orders and fills of that future."""
 
-from contextlib import asynccontextmanager
+import asyncio
+from contextlib import asynccontextmanager, suppress
 
 from tests.server.harness import named
 from tests.server.journal.rig import eventually
@@ -65,3 +66,46 @@ async def raw_book(raw, name, gateway=""):
         yield call
     finally:
         call.cancel()
+
+
+class Wire:
+    """Stands between a gateway and a server. It can lose the replies, hold them back, or break."""
+
+    def __init__(self, address=""):
+        self.to = address
+        self.replies = asyncio.Event()
+        self.replies.set()
+        self._pumps = set()
+
+    async def __aenter__(self):
+        self._server = await asyncio.start_server(self._connect, "127.0.0.1", 0)
+        self.address = f"127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
+        return self
+
+    async def __aexit__(self, *_):
+        self._server.close()
+        pumps = list(self._pumps)
+        self.cut()
+        await asyncio.gather(*pumps, return_exceptions=True)
+
+    def cut(self):
+        while self._pumps:
+            self._pumps.pop().cancel()
+        self.replies.set()
+
+    async def _connect(self, near_reader, near_writer):
+        try:
+            far_reader, far_writer = await asyncio.open_connection("127.0.0.1", int(self.to.rpartition(":")[2] or 0))
+        except OSError:
+            near_writer.close()
+            return
+        for pump in (self._pump(near_reader, far_writer, None), self._pump(far_reader, near_writer, self.replies)):
+            self._pumps.add(task := asyncio.create_task(pump))
+            task.add_done_callback(lambda _: (near_writer.close(), far_writer.close()))
+
+    async def _pump(self, reader, writer, gate):
+        with suppress(OSError):
+            while data := await reader.read(65_536):
+                if gate:
+                    await gate.wait()
+                writer.write(data)

@@ -3,13 +3,13 @@
 import asyncio
 
 import pytest
+from msgspec.structs import replace
 
 from tests.server.harness import dial, reasons, refusal, until
 from tests.server.trading.rig import LIMITS, ZB, becomes, bought, buy, exchange, held, new, raw_book, room, states
 from tests.support import HALT, NOW, RESUME, at
 from tickgate.clients import BlockingClient, Client, ClientError
 from tickgate.rules import Bust, Fill, FillCorrection, InputError, KillSwitch, Order, Reason, Status, WorkingOrder
-from tickgate.rules.tracking import blotter
 from tickgate.v1 import clearing_pb2
 from tickgate.v1 import trade_pb2 as pb
 from tickgate.wire.messages import to_message, to_timestamp
@@ -174,12 +174,6 @@ async def test_a_large_opening_comes_in_parts_and_a_bad_one_changes_nothing(clie
     assert await book.new(buy(1, "more"))
 
 
-async def test_a_full_book_refuses_clearly(book, monkeypatch):
-    monkeypatch.setattr(blotter, "MOST_IN_A_BOOK", 1)
-    assert await book.new(buy(1, "o1"))
-    assert (await book.new(buy(1, "o2"))).reason is Reason.BOOK_FULL
-
-
 async def test_a_broken_stream_releases_nothing_and_an_operator_closes_the_book(server, client, raw):
     async with Client(server.address, gateway="olga") as operator:
         async with raw_book(raw, "desk") as call:
@@ -212,6 +206,23 @@ async def test_a_malformed_request_ends_the_stream_and_reserves_nothing(client, 
         await call.write(pb.TradeRequest(**fields))
         code, detail = await refusal(call.read())
     assert (code, cause in detail, await room(client)) == ("INVALID_ARGUMENT", True, 50)
+
+
+async def test_no_report_however_wrong_holds_up_those_behind_it(client, book):
+    odd = {
+        "id": ["", " ", "x" * 65, "\n"],
+        "account": ["", "x" * 65],
+        "instrument": ["", "ZB", "OZB 2027-03", "ZB 1900-03", "OZB 9999-03 C 1", f"1x {ZB} / -1x ZB 2027-06"],
+        "quantity": [0, -1, 2**63 - 1],
+        "price": ["-1", "1e999", "9" * 200],
+        "time": [NOW.replace(year=1971), NOW.replace(year=2999)],
+    }
+    assert await book.new(buy(10, "o1", "A2"))
+    wrong = [replace(bought(1, "f"), **{name: value}) for name, values in odd.items() for value in values]
+    receipts = [*(book.fill("o1", fill) for fill in wrong), book.amend(Bust("", "", ""))]
+    assert (await book.fill("o1", bought(10, "good", "A2"))).ok
+    assert {receipt.result().status for receipt in receipts} == {Status.INVALID}
+    assert await held(client) == {("A2", ZB): 10}
 
 
 async def test_a_live_server_takes_no_time_from_its_caller(live, tmp_path):

@@ -23,11 +23,11 @@ def _row(book: BookInfo, output: Output) -> dict[str, Any]:
 
 
 @click.command()
-@click.argument("name", required=False)
+@click.argument("book", metavar="[NAME]", required=False)
 @server_options
 @format_option
 @asynchronous
-async def books(name: str | None, target: Target, style: str) -> None:
+async def books(book: str | None, target: Target, style: str) -> None:
     """List the gateways' books, or the working orders of the book NAME.
 
     \b
@@ -35,14 +35,14 @@ async def books(name: str | None, target: Target, style: str) -> None:
       tickgate books desk-1 --format csv
     """
     async with target.client() as client:
-        if name is None:
+        if book is None:
             found = await client.books()
             with Output(style, BookInfo.__struct_fields__) as output:
-                for book in found:
-                    output.write(_row(book, output))
+                for each in found:
+                    output.write(_row(each, output))
             note(f"books: {len(found):,}")
         else:
-            orders = await client.working_orders(name)
+            orders = await client.working_orders(book)
             with Output(style, OpenOrder.__struct_fields__) as output:
                 for order in orders:
                     output.write(asdict(order))
@@ -50,12 +50,12 @@ async def books(name: str | None, target: Target, style: str) -> None:
 
 
 @click.command("close-book")
-@click.argument("name")
+@click.argument("book", metavar="NAME")
 @click.option("--note", "why", default="", help="Why, for the journal.")
 @server_options
 @format_option
 @asynchronous
-async def close_book(name: str, why: str, target: Target, style: str) -> None:
+async def close_book(book: str, why: str, target: Target, style: str) -> None:
     """Close the book of a gateway that has gone, and release its orders.
 
     First cancel its orders at the exchange, and send their fills. The journal records who closed it.
@@ -64,7 +64,7 @@ async def close_book(name: str, why: str, target: Target, style: str) -> None:
       tickgate close-book desk-1 --note "orders cancelled at the exchange"
     """
     async with target.client() as client:
-        book = await client.close_book(name, why)
+        closed = await client.close_book(book, why)
     with Output(style, BookInfo.__struct_fields__) as output:
-        output.write(_row(book, output))
+        output.write(_row(closed, output))
     note("the book is closed")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from tickgate.cli.options.common import Between, Target, asynchronous, overlay_option, server_options
+from tickgate.cli.options.common import Between, Target, asynchronous, edition_option, overlay_option, server_options
 from tickgate.cli.simulation.driver import Simulation
 from tickgate.rules import InputError, load_rulebook
 from tickgate.rules.model.times import spoken
@@ -26,10 +26,13 @@ from tickgate.rules.model.times import spoken
 )
 @click.option("--seed", type=int, default=1, help="Decides the prices, halts, positions and orders. Default: 1.")
 @overlay_option
+@edition_option
 @server_options
 @asynchronous
-async def simulate(target: Target, duration: float | None, rate: int, seed: int, overlay: Sequence[Path]) -> None:
-    """Drive a server with an invented market, halts, orders and expiries.
+async def simulate(
+    target: Target, duration: float | None, rate: int, seed: int, overlay: Sequence[Path], edition: str
+) -> None:
+    """Drive a server with an invented market, halts, tracked orders, fills and expiries.
 
     The server must be on a simulated clock, whose speed sets the pace of the market.
 
@@ -39,7 +42,7 @@ async def simulate(target: Target, duration: float | None, rate: int, seed: int,
     """
     if "," in (target.address or ""):
         raise InputError("simulate keeps to one server's clock, so --server takes one address")
-    rulebook = load_rulebook(*overlay)
+    rulebook = load_rulebook(*overlay, edition=edition)
     async with target.client() as client:
         simulation = Simulation(client, rulebook, seed)
         before = await simulation.status()
@@ -54,6 +57,7 @@ async def simulate(target: Target, duration: float | None, rate: int, seed: int,
         await asyncio.gather(*tasks, return_exceptions=True)
         for task in ended:
             task.result()
+        await simulation.close()
     click.echo(f"Stopped at {spoken(simulation.time or before.time)}.")
     click.echo(_tally("Commands", simulation.receipts))
     click.echo(_tally("Orders", simulation.verdicts))

@@ -8,6 +8,7 @@ from itertools import count
 from time import monotonic
 
 from tickgate.cli.output.tables import note
+from tickgate.cli.simulation.floor import Floor
 from tickgate.cli.simulation.market import PROFILES, Market
 from tickgate.cli.simulation.script import Script
 from tickgate.cli.simulation.traders import Traders
@@ -15,6 +16,7 @@ from tickgate.clients import Client, ServerStatus
 from tickgate.rules import Event, EventKind, InputError, Rulebook, Status
 
 _STEPS_A_SECOND = 4
+_BOOK = "simulate"
 
 
 class Simulation:
@@ -24,6 +26,8 @@ class Simulation:
         self.receipts = Counter[str]()
         self.time: datetime | None = None
         self._client = client
+        self._seed = seed
+        self._floor: Floor | None = None
         markets = [Market(profile, rulebook, seed) for profile in PROFILES]
         self._script, self._traders = Script(markets, seed), Traders(markets, seed)
 
@@ -44,12 +48,17 @@ class Simulation:
         missed = (event for hold in status.holds for event in script.release(hold))
         acknowledgement = await self._client.submit(*due, *missed, Event(EventKind.HEARTBEAT))
         self.time = status.time
-        for receipt in acknowledgement.receipts:
+        self._floor = self._floor or Floor(await self._client.open_book(_BOOK), self._seed)
+        decisions, receipts = await self._floor.trade(self._traders.orders(orders, status.time))
+        self.verdicts.update(decision.reason or "ACCEPTED" for decision in decisions)
+        for receipt in (*acknowledgement.receipts, *receipts):
             self.receipts[receipt.status] += 1
             if receipt.status is Status.INVALID:
                 note(f"The server could not use a command: {receipt.detail}")
-        decisions = await self._client.check_many(self._traders.orders(orders, status.time))
-        self.verdicts.update(decision.reason or "ACCEPTED" for decision in decisions)
+
+    async def close(self) -> None:
+        if self._floor is not None:
+            await self._floor.close()
 
     async def keep_stepping(self, rate: int) -> None:
         """`rate` orders a second of real time. A server that is slower gets fewer, and no backlog."""

@@ -15,6 +15,7 @@ from msgspec import Struct
 from tickgate.rules import InputError, Rulebook
 from tickgate.rules.model.instruments import Contract, Right, Series
 from tickgate.rules.rulebook.contracts import ContractTerms, find_contract, monthlies_from
+from tickgate.rules.rulebook.futures import future_terms
 
 ACCOUNTS = tuple(f"SIM-{number}" for number in range(1, 9))
 
@@ -76,8 +77,11 @@ class Market:
     def tick(self, terms: ContractTerms) -> Decimal:
         return self.rulebook.terms(self.product, terms.last_day).tick.size
 
+    def future_tick(self, terms: ContractTerms) -> Decimal:
+        return future_terms(self.rulebook, terms.underlying).trading.tick
+
     def future_price(self, terms: ContractTerms, at: datetime) -> Decimal:
-        return _round_to(self.tick(terms), self._level(at))
+        return _round_to(self.future_tick(terms), self._level(at))
 
     def quote(self, terms: ContractTerms, series: Series, at: datetime) -> tuple[Decimal, float]:
         """The premium and the delta, by Bachelier's formula."""

@@ -6,6 +6,7 @@ from random import Random
 
 from tickgate.cli.simulation.market import ACCOUNTS, Market
 from tickgate.rules import (
+    BooksComplete,
     Event,
     EventKind,
     Hold,
@@ -26,6 +27,7 @@ from tickgate.rules.rulebook.deadlines import deadlines
 Cue = tuple[datetime, Command]
 
 _POSITIONS, _KILL, _REVIVE, _NOTICE, _SETTLE = time(7), time(10), time(10, 30), time(11), time(14)
+_COMPLETE = time(16, 30)  # every market has closed
 _HALTS_A_DAY = 2
 
 
@@ -39,7 +41,7 @@ class Script:
         """What a server needs from the last business day on. Notices and kill switches cannot be backdated."""
         day = min(market.calendar.business_day_before(chicago_date(now)) for market in self._markets.values())
         past = self.between(chicago(day, time()), now)
-        return [command for command in past if isinstance(command, Event | Position)]
+        return [command for command in past if isinstance(command, Event | Position | BooksComplete)]
 
     def between(self, after: datetime, until: datetime) -> Iterator[Command]:
         day = chicago_date(after)
@@ -65,7 +67,7 @@ class Script:
             markets = [market for market in self._markets.values() if market.calendar.is_business_day(day)]
             cues = [cue for market in markets for cue in _day(market, day, self._seed)]
             if markets:
-                cues += _kill_switch(day)
+                cues += [*_kill_switch(day), (chicago(day, _COMPLETE), BooksComplete(day))]
             self._today = day, sorted(cues, key=lambda cue: cue[0])
         return self._today[1]
 
@@ -83,7 +85,7 @@ def _day(market: Market, day: date, seed: int) -> Iterator[Cue]:
     if following.underlying != front.underlying:
         dated += _settle_future(market, following, day)
     yield from ((command.time, command) for command in dated if command.time)
-    if day < front.last_day:
+    if day < front.last_day and not deadlines(market.rulebook, str(front.contract)).exercise.european:
         deepest_call = str(market.chain(front)[0])
         yield (
             chicago(day, _NOTICE),
@@ -95,6 +97,7 @@ def _quotes(market: Market, terms: ContractTerms, day: date) -> Iterator[Event]:
     for hour in range(24):
         at = chicago(day, time(hour))
         if at < terms.last_trade:
+            yield Event(EventKind.REFERENCE, str(terms.underlying), plain(market.future_price(terms, at)), at)
             for series in market.chain(terms):
                 yield Event(EventKind.REFERENCE, str(series), plain(market.quote(terms, series, at)[0]), at)
 
@@ -127,8 +130,9 @@ def _settle_future(market: Market, terms: ContractTerms, day: date) -> Iterator[
     at = chicago(day, _SETTLE)
     future, price = str(terms.underlying), plain(market.future_price(terms, at))
     yield Event(EventKind.SETTLE, future, price, at)
-    if day >= terms.last_day and deadlines(market.rulebook, str(terms.contract)).exercise.judged_on == "final":
-        yield Event(EventKind.FINAL, future, price, at)
+    judged_on = deadlines(market.rulebook, str(terms.contract)).exercise.judged_on
+    if day >= terms.last_day and judged_on in ("final", "fixing"):
+        yield Event(judged_on, future, price, max(at, terms.last_trade) if judged_on == "fixing" else at)
 
 
 def _settle_options(market: Market, terms: ContractTerms, day: date) -> Iterator[Event]:

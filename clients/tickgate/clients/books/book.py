@@ -141,7 +141,8 @@ class Book:
         try:
             async with asyncio.timeout(stream.command_timeout if self.is_open or self._owed() else stream.timeout):
                 while not stream.is_over:
-                    await stream.until(lambda: self.is_open or stream.is_over)
+                    # A late accept must be released before the end.
+                    await stream.until(lambda: stream.is_over or (self.is_open and not mailbox.is_busy()))
                     mailbox.new_batch().is_last = True
                     await stream.until(lambda: not self.is_open)
         except TimeoutError:
@@ -149,7 +150,7 @@ class Book:
         finally:
             await stream.stop(Unavailable(grpc.StatusCode.CANCELLED, "the book is closed"))
         if not was_over and (owed := self._owed()):
-            raise Unavailable(grpc.StatusCode.DEADLINE_EXCEEDED, f"{owed:,} reports have had no receipt")
+            raise Unavailable(grpc.StatusCode.DEADLINE_EXCEEDED, f"reports that have had no receipt: {owed:,}")
 
     def _owed(self) -> int:
         unsent = sum(bool(report.receipt) for batch in self._mailbox.waiting for report in batch.reports())

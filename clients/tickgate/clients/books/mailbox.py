@@ -62,6 +62,9 @@ class Mailbox:
         batch.items.append(item)
         batch.size += item.message.ByteSize()
 
+    def is_busy(self) -> bool:
+        return bool(self.waiting or self.in_flight)
+
     def new_batch(self) -> Batch:
         self.waiting.append(batch := Batch(self.replay_time))
         self.more.set()

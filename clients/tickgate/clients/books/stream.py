@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import grpc
 
+from tickgate.clients.books.holder import at_the_holder
 from tickgate.clients.books.mailbox import Mailbox
 from tickgate.clients.books.requests import opening
 from tickgate.clients.books.working import WorkingList
@@ -14,7 +15,6 @@ from tickgate.clients.connection import Connection, Link, answering
 from tickgate.clients.errors import ClientError, Unavailable, nonsense, translate
 from tickgate.rules import InputError
 from tickgate.v1 import trade_pb2 as pb
-from tickgate.v1.trade_pb2_grpc import TradeServiceStub
 from tickgate.wire.bounds import ADMITTED_KEY
 from tickgate.wire.messages import from_timestamp, to_timestamp
 
@@ -52,7 +52,7 @@ class BookStream:
     async def start(self) -> None:
         """Raises if no address opens the book."""
         try:
-            self._task = asyncio.create_task(self._run(await self._reopen()))
+            self._task = asyncio.create_task(self._run(await at_the_holder(self._reopen)))
         except BaseException:
             await self._connection.close()
             raise
@@ -111,7 +111,7 @@ class BookStream:
 
     async def _open(self, link: Link) -> tuple[Link, Call]:
         """Reports that come meanwhile wait their turn, so that the list stands still."""
-        call, mailbox = TradeServiceStub(link.channel).Trade(metadata=self._connection.metadata), self.mailbox
+        call, mailbox = link.trade.Trade(metadata=self._connection.metadata), self.mailbox
         try:
             async with answering(link, self.timeout):
                 if ADMITTED_KEY not in dict(iter(await call.initial_metadata())):

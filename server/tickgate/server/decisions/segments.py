@@ -10,6 +10,7 @@ from contextlib import closing, suppress
 from datetime import datetime
 from enum import IntEnum
 from pathlib import Path
+from typing import Any
 from zlib import crc32
 
 import msgspec
@@ -112,6 +113,18 @@ def _connect(segment: Path, mode: str) -> sqlite3.Connection:
     return sqlite3.connect(f"{segment.resolve().as_uri()}?mode={mode}", uri=True, check_same_thread=False)
 
 
+def _rows(db: sqlite3.Connection, query: str, *arguments: object) -> list[Any]:
+    """For the moment in which a segment is being sealed, SQLite takes a reader for a writer."""
+    for _ in range(20):
+        try:
+            return db.execute(query, arguments).fetchall()
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_READONLY"):
+                raise
+        time.sleep(0.01)
+    return db.execute(query, arguments).fetchall()
+
+
 class SegmentWriter:
     def __init__(self, directory: Path, number: int) -> None:
         self.path = directory / f"{number:08}.sqlite3"
@@ -163,13 +176,13 @@ def read(
         if segment.stat().st_size % _PAGE and _is_sealed(segment):  # SQLite would take the missing part for zeros
             raise InputError(f"{segment} cannot be read: it has been cut short")
         with closing(_connect(segment, "ro")) as db:
-            (version,) = db.execute("PRAGMA user_version").fetchone()
+            (version,) = _rows(db, "PRAGMA user_version")[0]
             if version > FORMAT_VERSION:
                 raise InputError(f"{segment} has format {version}: use a newer tickgate")
             query = query.format("has_books" if books_before and version > 1 else "0")
             last, wanted = 0, (since.timestamp(), until.timestamp(), containing)
             # A row at a time, so that a slow reader holds no transaction open. Format 0 is a file still being made.
-            while version and (rows := db.execute(query, (last, *wanted)).fetchall()):
+            while version and (rows := _rows(db, query, last, *wanted)):
                 last, feed_timeout, crc, body = rows[0]
                 if not isinstance(body, bytes) or crc32(body) != crc:
                     raise InputError(f"{segment} cannot be read: row {last} fails its checksum")

@@ -14,6 +14,7 @@ from tickgate.rules.state.gateways import Lease
 from tickgate.rules.state.state import State
 from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.runtime.errors import Outage
+from tickgate.wire.books import HELD_ELSEWHERE
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +39,8 @@ class Tenure:
     def elsewhere(self) -> str:
         lease = self._lease()
         if lease.replica in ("", self._replica):
-            return "this replica is taking over the books"
-        return f"the books are held by the replica {lease.replica}, which listens on {lease.address}"
+            return f"{HELD_ELSEWHERE} yet"
+        return f"{HELD_ELSEWHERE}: the replica {lease.replica} does, which listens on {lease.address}"
 
     async def require(self) -> None:
         """Take the lease if nobody has it. Raises Outage, naming the holder, unless this server then holds it."""
