@@ -34,6 +34,7 @@ services:
       - --tls-key=/etc/tickgate/credentials/server.key
       - --access=/etc/tickgate/credentials/access.toml
       - --overlay=/etc/tickgate/controls.toml
+      - --wait-for-books
       # A day takes 12 minutes, and a bond weekly expires 3 minutes after the first start.
       - --clock=2027-01-20T13:00
       - --clock-speed=120
