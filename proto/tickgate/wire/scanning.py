@@ -97,7 +97,7 @@ class Scanner:
         order_type, time_in_force = self._count(_ORDER_TYPE, end), self._count(_TIME_IN_FORCE, end)
         if order_id is None or account is None or series is None or premium is None or spread is None or self.at != end:
             return None
-        if not (1 <= side <= 2 and quantity > 0 and nanos >= 0 and 0 <= order_type <= 1 and 0 <= time_in_force <= 5):
+        if not (1 <= side <= 2 and quantity >= 0 and nanos >= 0 and 0 <= order_type <= 1 and 0 <= time_in_force <= 5):
             return None
         if bool(premium) == (nanos > 0) or bool(series) == bool(spread):
             return None

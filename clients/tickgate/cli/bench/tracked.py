@@ -24,7 +24,7 @@ class RawBook(RawStream):
     async def open(self, name: str, resting: Sequence[Order] = ()) -> Self:
         for start in range(0, len(resting) or 1, LARGEST_BATCH):
             some = [pb.WorkingOrder(order=written(order)) for order in resting[start : start + LARGEST_BATCH]]
-            opening = pb.Opening(book=name, working=some, more=start + LARGEST_BATCH < len(resting))
+            opening = pb.Opening(book="" if start else name, working=some, more=start + LARGEST_BATCH < len(resting))
             await self.reasons([pb.TradeRequest(opening=opening, batch_id=1).SerializeToString()])
         return self
 

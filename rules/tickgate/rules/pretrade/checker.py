@@ -20,7 +20,7 @@ from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.gates import Gates
 from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.premium import require_readable
-from tickgate.rules.rulebook.prices import Premium
+from tickgate.rules.rulebook.prices import NO_STEPS, Premium
 
 _MOST_REJECTIONS = 32_768
 
@@ -82,14 +82,19 @@ class Checker:
 
     def judge(self, ticket: Ticket) -> Verdict:
         """An accept counts toward the account's rate."""
-        if self._is_within_bounds(ticket):
-            verdict = ticket.premium.verdict
-        else:
+        gate, premium = ticket.gate, ticket.premium
+        is_otherwise_sound = self._is_within_bounds(ticket)
+        verdict = premium.verdict
+        if not (is_otherwise_sound and gate.admits(premium.steps)):
             rejection = self._refusal(ticket)
             if rejection is not None:
                 return rejection
-            findings, warnings = self.review(ticket)
-            verdict = self.verdict(ticket, findings, warnings)
+            if is_otherwise_sound and premium.steps != NO_STEPS and not self.has_shadow:
+                self._catch_up(gate)
+                verdict = self.verdict(ticket, self.checklist.first_of_gate(ticket), [])
+            else:
+                findings, warnings = self.review(ticket)
+                verdict = self.verdict(ticket, findings, warnings)
             if not verdict.accepted:
                 return verdict
         if ticket.allowance.rate is not None:
@@ -98,8 +103,7 @@ class Checker:
 
     def review(self, ticket: Ticket) -> tuple[list[Finding], list[LevelWarning]]:
         """Run the checks in full, at the future's latest price. It counts nothing."""
-        if ticket.gate.drift() > 0:
-            self.gates.bound(ticket.gate, ticket.gate.collar)
+        self._catch_up(ticket.gate)
         return self.checklist.review(ticket)
 
     def verdict(self, ticket: Ticket, findings: list[Finding], warnings: list[LevelWarning]) -> Verdict:
@@ -123,11 +127,15 @@ class Checker:
             instrument = gate.instrument = self.facts.exposures.instrument(gate.name)
         return instrument
 
+    def _catch_up(self, gate: Gate) -> None:
+        if gate.drift() > 0:
+            self.gates.bound(gate, gate.collar)
+
     def _is_within_bounds(self, ticket: Ticket) -> bool:
-        """The short cut. It knows the kinds of bound, and none of the checks."""
+        """All but the gate's range of prices. The short cut knows the kinds of bound, and none of the checks."""
         batch, gate, allowance, steps = ticket.batch, ticket.gate, ticket.allowance, ticket.premium.steps
         quantity = ticket.order.quantity
-        if not (batch.is_clear and gate.is_clear and allowance.is_clear and gate.admits(steps) and ticket.stop is None):
+        if not (batch.is_clear and gate.is_clear and allowance.is_clear and ticket.stop is None):
             return False
         if batch.accounts is not None and allowance.account not in batch.accounts:
             return False

@@ -53,6 +53,16 @@ class Checklist:
                     findings.append(each)
         return sorted(findings, key=self._rank) if len(findings) > 1 else findings, warnings
 
+    def first_of_gate(self, ticket: Ticket) -> list[Finding]:
+        """For an order that is within all other bounds: the first objection to its price, if there is one."""
+        if not ticket.gate.is_clear:
+            return self.review(ticket)[0]
+        for check in ticket.gate.checks:
+            for each in check.objections(ticket):
+                if isinstance(each, Finding):
+                    return [each]
+        return []
+
     def first(self, findings: Sequence[Finding]) -> Finding:
         key = tuple(findings)
         first = self._firsts.get(key)

@@ -25,7 +25,8 @@ _CABINET = re.compile(r"CAB([0-9]{0,9})")
 
 def usd(amount: int | Fraction) -> str:
     """An amount for a sentence: `$1,546.875`."""
-    units, _, places = plain(abs(Fraction(amount, DOLLAR))).partition(".")
+    size = scaled(abs(amount), 18) if isinstance(amount, int) else plain(abs(amount / DOLLAR))
+    units, _, places = size.partition(".")
     return f"{'-' * (amount < 0)}${int(units):,}" + (f".{places:0<2}" if places else "")
 
 

@@ -38,8 +38,6 @@ class Blotter:
         self.accounts: set[str] = set()
         self.new_accounts: list[str] = []
         self._all = blotters
-        self._most: int = MOST_IN_A_BOOK
-        self._most_in_all: int = MOST_IN_ALL_BOOKS
 
     def new(self, order: OrderFields, batch: Batch) -> Verdict:
         checker = self._all.checker
@@ -48,7 +46,7 @@ class Blotter:
             return checker.unreadable(ticket)
         if not order.id or order.id in self.orders:
             return self._refuse_id(ticket)
-        if self.working >= self._most or self._all.working >= self._most_in_all:
+        if self.working >= MOST_IN_A_BOOK or self._all.working >= MOST_IN_ALL_BOOKS:
             return self._refuse(ticket, Reason.BOOK_FULL, self.fullness())
         verdict = checker.judge(ticket)
         if verdict.accepted:

@@ -13,7 +13,7 @@ from tickgate.rules.pretrade.bounds import Allowance
 from tickgate.rules.pretrade.check import OrderCheck
 from tickgate.rules.pretrade.exposure.gauges import Gauge
 from tickgate.rules.pretrade.exposure.holders import Holder
-from tickgate.rules.pretrade.exposure.weights import NO_MARGIN
+from tickgate.rules.pretrade.exposure.lines import NO_MARGIN
 from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.premium import usd
 

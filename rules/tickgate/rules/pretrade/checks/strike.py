@@ -3,7 +3,7 @@
 102A01.E delists only strikes with no open interest, so whoever still holds a delisted series may close it (reading).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
@@ -28,18 +28,21 @@ class Strike(OrderCheck[Gate]):
             else:
                 bounds.refuse(unlisted)
 
-    def objections(self, ticket: Ticket) -> Iterator[Finding]:
-        gate = ticket.gate
-        for ratio, leg in gate.outrights() if gate.is_closed else ():
-            delisted = self._unlisted(leg) if self._was_named(leg) else None
-            if delisted and not only_closes(self.facts.exposures, ticket, ratio, leg):
-                yield replace(delisted, detail=gate.place(leg) + delisted.detail)
+    def objections(self, ticket: Ticket) -> Iterable[Finding]:
+        return self._delisted(ticket) if ticket.gate.is_closed else ()
 
     def passed(self, ticket: Ticket) -> CheckResult:
         session = ticket.gate.contract.session
         term = self.facts.strikes.rule(session.option, session.trade_date) if session.option else None
         is_delisted = any(self._unlisted(leg) for _, leg in ticket.gate.priced())
         return self.passing("delisted, and this order only closes" if is_delisted else "listed", term)
+
+    def _delisted(self, ticket: Ticket) -> Iterator[Finding]:
+        gate = ticket.gate
+        for ratio, leg in gate.outrights():
+            delisted = self._unlisted(leg) if self._was_named(leg) else None
+            if delisted and not only_closes(self.facts.exposures, ticket, ratio, leg):
+                yield replace(delisted, detail=gate.place(leg) + delisted.detail)
 
     def _unlisted(self, gate: Gate) -> Finding | None:
         session = gate.contract.session

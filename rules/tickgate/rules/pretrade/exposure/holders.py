@@ -10,8 +10,10 @@ from mypy_extensions import i64
 
 def times(contracts: int, weight: int) -> int:
     """Their exact product. It is made in a machine word wherever that is sure to hold it, which is far quicker."""
-    if -32_768 < contracts < 32_768 and -(2**47) < weight < 2**47:
-        return int(i64(contracts) * i64(weight))
+    if -32_768 < contracts < 32_768 and -140_000_000_000_000 < weight < 140_000_000_000_000:
+        few: i64 = contracts
+        light: i64 = weight
+        return few * light
     return contracts * weight
 
 
@@ -80,4 +82,6 @@ class Holder:
         """Each product's net fills count on their own side only."""
         before = self.traded.get(code, 0)
         after = self.traded[code] = before + dollars
+        if after == 0:
+            del self.traded[code]
         self.credit.add_held(max(after, 0) - max(before, 0), max(-after, 0) - max(-before, 0))

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from tickgate.rules.pretrade.exposure.holders import Holder, Sides, times
 
+# Stands for a margin that was never published. It is beyond any limit, so whatever it touches cannot pass.
+NO_MARGIN = 10**45
+
 
 class Delta:
     """One contract bought counts as from `low` to `high` futures, in one month or, with no `month`, in all.
@@ -150,7 +153,9 @@ class Line:
         self._count_credit(True, self.buys if sign > 0 else -self.buys)
         self._count_credit(False, self.sells if sign > 0 else -self.sells)
         if self.traded != 0 and weight.credit != 0:
-            self.holder.trade(weight.code, times(self.traded if sign > 0 else -self.traded, weight.credit))
+            # Fills whose weights are unknown cannot offset one another.
+            netted_in = self.instrument.name if abs(weight.credit) >= NO_MARGIN else weight.code
+            self.holder.trade(netted_in, times(self.traded if sign > 0 else -self.traded, weight.credit))
 
     def _count_working(self, is_buy: bool, change: int) -> None:
         for delta in self.instrument.weight.deltas:

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from tickgate.rules.exercise.prices import is_premature
 from tickgate.rules.model.decimals import NANO, nanos
 from tickgate.rules.model.instruments import Contract, is_call, is_series, month_of, parse_contract, product_of
+from tickgate.rules.pretrade.exposure.lines import NO_MARGIN as NO_MARGIN
 from tickgate.rules.pretrade.exposure.lines import Delta, Instrument, Weight
 from tickgate.rules.pretrade.valuation.model import model_of
 from tickgate.rules.rulebook.contracts import find_contract
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.market import when
 
-# Stands for a margin that was never published. It is beyond any limit, so whatever it touches cannot pass.
-NO_MARGIN = 10**45
 _WEIGHTLESS = Weight("", [], 0, 0, 0)
 _LEAST_OPTION_CREDIT = 20 * NANO
 
