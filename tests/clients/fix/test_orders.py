@@ -35,6 +35,8 @@ FUTURE = "55=ZB|167=FUT|201=|202="
         (f"{NO_INSTRUMENT}|48=4711|22=8", {"series": "4711 = OZB * * *"}),
         ("48=4711", {"series": "4711 = OZB 2027-03 C 115"}),
         ("107=OZBH7 C1150", {}),
+        ("107=Call on the March 2027 Treasury bond future at 115", {}),
+        (f"{NO_INSTRUMENT}|107=Bond 03/27 C115", {"series": "Bond 03/27 C115 = OZB * * *"}),
         ("55=OZBH7 C1150|200=|202=", {"series": "OZBH7 C1150"}),
         ("200=202701w3", {"series": "OZB 2027-01-15 C 115"}),
         ("200=202701|205=15", {"series": "OZB 2027-01-15 C 115"}),

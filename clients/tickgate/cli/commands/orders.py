@@ -181,7 +181,14 @@ async def explain(
       tickgate explain ZBH7 sell 1 --order-type stop --stop-price "115'31" --events events.csv
       tickgate explain "OYM 2027-03 C 48000" sell 5 500 --account A2 --server 127.0.0.1:50551
     """
-    order = Order(series.strip(), Side(side), quantity, premium.strip(), account, **terms)
+    order = Order(
+        series.strip(),
+        Side(side),
+        quantity,
+        premium.strip(),
+        account,
+        **{name: text.strip() for name, text in terms.items()},
+    )
     async with origin.client(at) as client:
         explanation = await client.explain(order)
     row = verdict_row(order, explanation.verdict, for_table=True)

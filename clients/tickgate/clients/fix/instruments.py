@@ -57,7 +57,7 @@ class Instruments:
             with field(f"leg {number}"):
                 names.append(f"{_ratio(leg, fields, has_options and not instrument.is_option)}x {instrument.name}")
         priced = next(each for each in instruments if each.is_option == has_options)
-        alias = next(iter(self._aliases(fields)), "")
+        alias = next((each for each in self._aliases(fields) if "/" not in each), "")
         return priced._replace(name=(alias and alias + CLAIM) + " / ".join(names), is_spread=True)
 
     def _outright(self, fields: Fields, today: date, parent: str = "") -> Instrument:
@@ -147,8 +147,10 @@ def _completed(words: list[str], named: Contract | Series, fields: Fields, tag: 
 
 
 def _name(fields: Fields, words: list[str], aliases: list[str], spelt: dict[Tag, Contract | Series]) -> str:
-    if aliases:
-        return aliases[0] + CLAIM + " ".join(words)
+    """A text that no name has room for is a description, and not an alias."""
+    for alias in aliases:
+        if len(claim := alias + CLAIM + " ".join(words)) <= LONGEST_NAME and not (fields.is_leg and "/" in alias):
+            return claim
     if ANY in words:
         raise fields.fault(
             Tag.StrikePrice if words[-1] == ANY else Tag.PutOrCall, "it is missing, and there is no alias"
@@ -159,7 +161,7 @@ def _name(fields: Fields, words: list[str], aliases: list[str], spelt: dict[Tag,
 
 
 def _can_be_alias(text: str) -> bool:
-    return len(text) <= LONGEST_NAME // 2 and "/" not in text and "=" not in text and not is_spread(text)
+    return len(text) <= LONGEST_NAME and CLAIM not in text and not is_spread(text)
 
 
 def _symbol(fields: Fields) -> str:

@@ -118,6 +118,7 @@ class Fields:
     def __init__(self, message: Message, tags: Mapping[int, int] | None = None) -> None:
         self.raw: dict[int, bytes] = {}
         self._pairs = list(cast(Iterable[Pair], message))
+        self.is_leg = tags is not None
         self._tags = tags or {}
         self._conflicting: set[int] = set()
         for tag, value in self._pairs:
