@@ -166,6 +166,35 @@ def test_a_symbol_or_a_spread_shows_that_its_prices_run_into_thousands(saved, ru
         list(read_orders(saved(f"series;side;qty;px\n{series};B;1;2.000"), rulebook))
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("o1", "o2"),
+        ("o1", ""),
+        ("o1", " o1"),
+        ("o1", "x" * 600),
+        ("buy", "hold"),
+        ("0.043", "0.044"),
+        ("10:00", "16:00Z"),
+        ("2027-01-12T10:00", ""),
+        ("2027-01-12T10:00", "2027-07-12 10:00:00.5"),
+    ],
+    ids=range(9),
+)
+def test_a_row_is_read_alike_among_a_thousand_plain_ones(saved, old, new):
+    odd = ROW.replace(old, new)
+    [alone] = read_orders(saved(HEADER + "\n" * 500 + odd))
+    rows = list(read_orders(saved(HEADER + ROW * 500 + odd + ROW * 500)))
+    assert rows.pop(500) == alone
+    assert {row[1:] for row in rows} == {(TIME, ORDER, "", "", False)}
+
+
+@pytest.mark.parametrize("time", ["2027-11-07T01:30", "2027-02-30T10:00", "2027-01-12T10:61", "1999-01-12T10:00"])
+def test_a_bad_time_among_plain_rows_is_named(saved, time):
+    with pytest.raises(InputError, match=r"^in:502: time: "):
+        list(read_orders(saved(HEADER + ROW * 500 + ROW.replace("2027-01-12T10:00", time))))
+
+
 def test_a_missing_file_is_named():
     with pytest.raises(InputError, match=r"nowhere\.csv: No such file"):
         list(read_orders(Path("nowhere.csv")))

@@ -1,5 +1,6 @@
 """`check` and `explain`."""
 
+import gc
 import re
 import sys
 from collections import Counter
@@ -47,6 +48,7 @@ from tickgate.rules import Order, Side
 from tickgate.rules.model.orders import OrderType, TimeInForce
 
 _LONG_FILE = 20_000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @click.command()
@@ -113,11 +115,22 @@ async def _replayed(
 
 
 async def _report(batches: AsyncIterator[Judged], report: VerdictReport) -> VerdictReport:
-    with report, _progress(is_wanted=report.is_held or not sys.stdout.isatty()) as show:
+    with report, _few_collections(), _progress(is_wanted=report.is_held or not sys.stdout.isatty()) as show:
         async for batch in batches:
             report.add_all(batch)
             show(report.counts.total())
     return report
+
+
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """A batch's rows hold no cycles, and are gone before a collector with this much patience looks at them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager

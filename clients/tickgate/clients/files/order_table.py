@@ -1,7 +1,9 @@
 """The rows of an orders file."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice, repeat
 from typing import Any
 
 from tickgate.clients.files import cells
@@ -10,7 +12,8 @@ from tickgate.clients.files.memo import Memo
 from tickgate.clients.files.numerals import AmbiguityError, Numerals
 from tickgate.clients.files.rows import UNREAD_SIDE, OrderRow
 from tickgate.clients.files.sources import Source
-from tickgate.clients.files.tables import Table, row_time
+from tickgate.clients.files.tables import Row, Table, row_time
+from tickgate.clients.files.timestamps import parse_times
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.orders import Order, OrderType, TimeInForce
 from tickgate.rules.rulebook.rulebook import Rulebook
@@ -43,13 +46,20 @@ _ORDER_TYPES = {
 }
 _TIMES_IN_FORCE = {**{each.value: each for each in TimeInForce}, "": TimeInForce.DAY, "fak": TimeInForce.IOC}
 _UNPRICED = (OrderType.MARKET, OrderType.STOP)
+_AT_ONCE = 128
+_PLAIN_ID = re.compile(r"[!-~]*")
 _UNREAD = Order("", UNREAD_SIDE, 0, "", "")
 
 
 def order_rows(source: Source, table: Table, rulebook: Rulebook | None) -> Iterator[OrderRow]:
     """Each order alone. What the exchange said of one is passed over."""
     reader = OrderReader(source, table, rulebook)
-    for number, texts, fault in table.rows:
+    while rows := list(islice(table.rows, _AT_ONCE)):
+        yield from reader.plain_rows(rows) or _one_by_one(source, reader, rows)
+
+
+def _one_by_one(source: Source, reader: "OrderReader", rows: list[Row]) -> Iterator[OrderRow]:
+    for number, texts, fault in rows:
         if message := texts[-2] and cells.keyword(texts[-2][: cells.LONGEST_CELL // 2]):
             if message in REPORTS:
                 source.skip("reports from the exchange, which need --track")
@@ -72,6 +82,27 @@ class OrderReader:
         self._account = Memo(cells.label)
         self._order_type = Memo(partial(_one_of, _ORDER_TYPES, OrderType))
         self._time_in_force = Memo(partial(_one_of, _TIMES_IN_FORCE, TimeInForce))
+
+    def plain_rows(self, rows: list[Row]) -> list[OrderRow] | None:
+        """By columns, which is much quicker, for limit orders whose every spelling has been read before."""
+        numbers, texts, faults = zip(*rows, strict=True)
+        times, days, accounts, ids, series, sides, quantities, premiums, *rest = zip(*texts, strict=True)
+        named, together = list(map(self._series.get, series)), "".join(ids)
+        has_plain_ids = all(ids) and _PLAIN_ID.fullmatch(together) and max(map(len, ids)) <= cells.LONGEST_CELL
+        if any(map(any, (faults, days, *rest))) or None in named or not has_plain_ids:
+            return None
+        columns: list[Sequence[Any]] = [
+            [each[0] for each in named if each],
+            list(map(self._side.get, sides)),
+            list(map(self._quantity.get, quantities)),
+            [each[1].get(premium) for each, premium in zip(named, premiums, strict=True) if each],
+            list(map(self._account.get, accounts)),
+        ]
+        if any(None in column for column in columns) or not (instants := parse_times(times)):
+            return None
+        orders = map(partial(tuple.__new__, Order), zip(*columns, ids, strict=True))
+        fields = zip(map(self._source.place, numbers), instants, orders, repeat(""), repeat(""), repeat(False))
+        return list(map(partial(tuple.__new__, OrderRow), fields))
 
     def row(self, number: int, texts: Sequence[str], problem: str) -> OrderRow:
         time, day, account, order_id, series, side, quantity, premium, order_type, stop, time_in_force, _, _ = texts

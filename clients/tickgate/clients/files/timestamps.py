@@ -1,8 +1,10 @@
 """Times as people and programs write them. Whatever could mean two instants is refused."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from operator import add
 from zoneinfo import ZoneInfo
 
 from tickgate.clients.files.cells import tidy
@@ -20,7 +22,9 @@ _ZONES = {
     **dict.fromkeys(("et", "est", "edt"), _NEW_YORK),
 }
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:[0-5]\d)?", re.ASCII)
+_LOCAL = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?"
+_LOCAL_TIMES = re.compile(rf"(?:{_LOCAL}\n)*+{_LOCAL}", re.ASCII)
+_ISO = re.compile(rf"{_LOCAL}(Z|[+-]\d\d:[0-5]\d)?", re.ASCII)
 _EPOCH = re.compile(r"([0-9]{10})(?:\.([0-9]{1,9})|((?:[0-9]{3}){0,3}))")
 _SERIAL = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
 _FIX_STAMP = re.compile(r"[0-9]{8}-[0-9:.]+")
@@ -63,6 +67,16 @@ def parse_time(text: str) -> datetime:
         raise
     except ValueError as error:
         raise InputError(f"{quoted(text)} is not a real time: {error}") from None
+
+
+def parse_times(texts: Sequence[str]) -> list[datetime] | None:
+    """As `parse_time` for each, and quicker for ISO times with no offset. None if any is faulty."""
+    with suppress(ValueError):
+        offsets = [_BEHIND_UTC[text[:13]] for text in texts] if _LOCAL_TIMES.fullmatch("\n".join(texts)) else [None]
+        if not all(offsets):
+            return list(map(parse_time, texts))
+        return list(map(add, [datetime.fromisoformat(text + "Z") for text in texts], offsets))
+    return None
 
 
 def parse_day(text: str) -> date:
