@@ -22,8 +22,8 @@ lint: .venv/.developer  ## Check style, types, imports and the schemas
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	MYPYPATH=deploy/grafana $(BIN)/mypy deploy/healthcheck.py deploy/compile.py deploy/grafana/*.py
-	MYPYPATH=benchmarks $(BIN)/mypy benchmarks/*.py clients/examples/gateway.py
+	MYPYPATH=deploy/grafana $(BIN)/mypy deploy/healthcheck.py deploy/compile.py deploy/grafana/*.py \
+		clients/examples/gateway.py
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint proto
 	$(BIN)/buf breaking proto --against proto/baseline.binpb

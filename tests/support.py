@@ -10,6 +10,7 @@ from tickgate.rules import Event, Order
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "clients" / "examples"
+NATS_CONF = ROOT / "deploy" / "nats" / "nats.conf"
 
 NOW = at("2027-01-12T10:00")  # a Tuesday, with every market open
 BOND, DOW = "OZB 2027-03 C 115", "OYM 2027-03 C 48000"

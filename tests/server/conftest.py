@@ -3,10 +3,10 @@ from functools import partial
 
 import pytest
 
-from benchmarks.replicas import Cluster
 from tests.server.harness import dial
 from tests.server.journal.rig import Relay
-from tests.support import NOW
+from tests.support import NATS_CONF, NOW
+from tickgate.cli.servers.cluster import Cluster
 from tickgate.cli.servers.spawning import spawn_server
 from tickgate.rules.model.times import iso
 from tickgate.server.app import running
@@ -50,7 +50,7 @@ def trial(tmp_path_factory):
 @pytest.fixture(scope="session")
 def cluster(tmp_path_factory):
     """Three NATS nodes that are never harmed. Each test has a stream of its own on them."""
-    with Cluster(tmp_path_factory.mktemp("nats")) as cluster:
+    with Cluster(tmp_path_factory.mktemp("nats"), NATS_CONF) as cluster:
         yield cluster
 
 

@@ -7,12 +7,12 @@ from random import Random
 
 import pytest
 
-from benchmarks.replicas import free_port
 from tests.server.harness import until
 from tests.server.journal.rig import eventually
 from tests.server.trading.exchange import LIMIT, MARKET, Exchange, Gateway
 from tests.server.trading.rig import LIMITS, Wire
 from tests.support import NOW
+from tickgate.cli.servers.cluster import free_port
 from tickgate.cli.servers.spawning import spawn_server
 from tickgate.clients import Client
 from tickgate.rules.model.times import iso

@@ -38,6 +38,11 @@ class Child:
     def __exit__(self, *_: object) -> None:
         self.stop()
 
+    def megabytes(self, *, peak: bool = False) -> int:
+        """Resident memory now, or the most that it has been, as Linux reports it."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return round(int(status.partition("VmHWM:" if peak else "VmRSS:")[2].split()[0]) * 1024 / 1e6)
+
     def stop(self) -> int:
         self.process.terminate()
         try:

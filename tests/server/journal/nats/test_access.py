@@ -9,9 +9,9 @@ from contextlib import ExitStack
 import nkeys
 import pytest
 
-from benchmarks.replicas import CONF, NATS_SERVER, await_port, free_port
 from tests.server.journal.rig import refusal
-from tests.support import HALT, tickgate
+from tests.support import HALT, NATS_CONF, tickgate
+from tickgate.cli.servers.cluster import NATS_SERVER, await_port, free_port
 from tickgate.rules import InputError
 from tickgate.server.runtime.config import Config
 from tickgate.server.transport.credentials import make_trial_set
@@ -41,10 +41,12 @@ async def works(starting):
 
 
 def test_the_shipped_configuration_syncs_and_has_no_password_of_its_own():
-    assert "  sync_interval: always\n" in CONF.read_text()
+    assert "  sync_interval: always\n" in NATS_CONF.read_text()
     names = {"NATS_NAME": "n", "NATS_LISTEN": "1", "NATS_STORE": "s", "NATS_CLUSTER_LISTEN": "2", "NATS_ROUTES": "[]"}
     for given, missing in (("NATS_PASSWORD", "NATS_ROUTE_PASSWORD"), ("NATS_ROUTE_PASSWORD", "NATS_PASSWORD")):
-        done = subprocess.run([NATS_SERVER, "-t", "-c", CONF], env=names | {given: "p"}, capture_output=True, text=True)
+        done = subprocess.run(
+            [NATS_SERVER, "-t", "-c", NATS_CONF], env=names | {given: "p"}, capture_output=True, text=True
+        )
         assert done.returncode
         assert f"'{missing}'" in done.stderr
 

@@ -8,7 +8,6 @@ from itertools import count
 
 import pytest
 
-from benchmarks.replicas import Cluster
 from tests.server.journal.rig import (
     EVENING,
     FRIDAY,
@@ -22,7 +21,8 @@ from tests.server.journal.rig import (
     reason,
     serving,
 )
-from tests.support import BOND, GOOD
+from tests.support import BOND, GOOD, NATS_CONF
+from tickgate.cli.servers.cluster import Cluster
 from tickgate.cli.servers.spawning import spawn_server
 from tickgate.clients import Client, Unavailable
 from tickgate.rules import Fill, KillSwitch, OutcomeKind, Reason, Scope
@@ -35,7 +35,7 @@ PAIRS = 250  # enough for each series to be a step of its own
 
 @pytest.fixture
 def cluster(tmp_path):
-    with Cluster(tmp_path) as cluster:
+    with Cluster(tmp_path, NATS_CONF) as cluster:
         yield cluster
 
 

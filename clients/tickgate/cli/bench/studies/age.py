@@ -1,12 +1,9 @@
 """Compares a start after some history with one after ten times as much, with the same open positions.
 
-Each day has the same fills, which net to nothing, and the same number of events. The argument is the shorter history's
-days. Each server is killed, and then timed from starting the process to counting its oldest fill once.
+Each day has the same fills, which net to nothing, and the same number of events. Each server is killed, and then timed
+from starting the process to counting its oldest fill once.
 """
 
-import asyncio
-import json
-import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
@@ -57,23 +54,19 @@ async def start(data: Path, oldest: Fill) -> tuple[float, float]:
         async with Client(server.address) as client:
             assert (await client.submit(oldest)).receipts[0].status is Status.REPEATED
         seconds = perf_counter() - started
-        peak = Path(f"/proc/{server.process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+        peak = server.megabytes(peak=True)
         server.process.kill()
-    return seconds, int(peak) / 1000
+    return seconds, peak
 
 
-async def main(days: int) -> None:
+async def measure(days: int) -> dict[str, float]:
     with TemporaryDirectory() as young, TemporaryDirectory() as old:
         histories = [
             (Path(data), await write_history(Path(data), age)) for data, age in ((young, days), (old, 10 * days))
         ]
         rounds = [[await start(*history) for history in histories] for _ in range(ROUNDS)]
-    report = {}
+    figures: dict[str, float] = {"fills": days * BATCH * BATCHES_A_DAY}
     for place, name in enumerate(("seconds", "megabytes")):
         short, long = (median(each[which][place] for each in rounds) for which in range(2))
-        report[name] = {"short": round(short, 2), "long": round(long, 2), "ratio": round(long / short, 2)}
-    print(json.dumps({"fills": [age * BATCH * BATCHES_A_DAY for age in (days, 10 * days)], **report}))
-
-
-if __name__ == "__main__":
-    asyncio.run(main(days=int(sys.argv[1]) if sys.argv[1:] else 3))
+        figures |= {name: short, f"tenfold_{name}_ratio": long / short}
+    return figures

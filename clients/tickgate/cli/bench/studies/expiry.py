@@ -1,14 +1,11 @@
-"""Expires 100,000 positions that hold 10 million contracts, and a tenth of that, while orders keep flowing."""
+"""Expires a large book, and a tenth of it, while orders keep flowing."""
 
 import asyncio
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import quantiles
 from tempfile import TemporaryDirectory
 from time import perf_counter
-
-from footprint import megabytes
 
 from tickgate.cli.servers.spawning import spawn_server
 from tickgate.clients import Client
@@ -55,19 +52,12 @@ async def expire(positions: int, series: int) -> dict[str, float]:
                 trading.cancel()
                 return {
                     "seconds": round(seconds, 2),
-                    "peak_mb": megabytes(server, peak=True),
+                    "peak_megabytes": server.megabytes(peak=True),
                     "order_p99_ms": round(quantiles(waits, n=100, method="inclusive")[98] * 1000, 1),
                     "order_worst_ms": round(max(waits) * 1000, 1),
                 }
 
 
-async def main() -> None:
-    for series in (100, 1):
-        tenth, whole = await expire(10_000, series), await expire(100_000, series)
-        print(
-            json.dumps({"series": series, **whole, "cost_over_a_tenth": round(whole["seconds"] / tenth["seconds"], 1)})
-        )
-
-
-if __name__ == "__main__":
-    asyncio.run(main())
+async def measure(positions: int, series: int) -> dict[str, float]:
+    tenth, whole = await expire(positions // 10, series), await expire(positions, series)
+    return whole | {"cost_over_a_tenth": whole["seconds"] / tenth["seconds"]}

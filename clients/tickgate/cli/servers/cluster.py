@@ -1,9 +1,5 @@
-"""Times a halt from its sending to one replica until an order on the other is rejected for it.
+"""Three NATS nodes on loopback, as child processes."""
 
-It starts three NATS nodes with deploy/nats/nats.conf, and two servers, all on 127.0.0.1.
-"""
-
-import asyncio
 import json
 import os
 import random
@@ -12,20 +8,11 @@ import shutil
 import socket
 import subprocess
 import sys
-from datetime import datetime
 from pathlib import Path
-from statistics import quantiles
-from tempfile import TemporaryDirectory
-from time import monotonic, perf_counter, sleep
+from time import monotonic, sleep
 from typing import Self
 
-from tickgate.cli.servers.spawning import spawn_server
-from tickgate.clients import Client
-from tickgate.rules import Event, Order, Reason
-
-CONF = Path(__file__).parent.parent / "deploy" / "nats" / "nats.conf"
 NATS_SERVER = shutil.which("nats-server", path=Path(sys.executable).parent) or "nats-server"
-ORDER = Order("OZB 2027-03 C 115", "buy", 1, "1'35", "A1", "o1")
 
 
 def free_port() -> int:
@@ -47,9 +34,10 @@ def await_port(port: int, node: "subprocess.Popen[bytes]") -> None:
 
 
 class Cluster:
-    """Three NATS nodes, named by their numbers. The tests use it too."""
+    """The nodes are named by their numbers. `conf` is deploy/nats/nats.conf."""
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, conf: Path) -> None:
+        self._conf = conf
         self.directory = directory
         self.ports = [free_port() for _ in range(3)]
         self.urls = [f"nats://127.0.0.1:{port}" for port in self.ports]
@@ -86,7 +74,7 @@ class Cluster:
                 "NATS_ROUTE_PASSWORD": self._route_password,
             }
             self.nodes[number] = subprocess.Popen(
-                [NATS_SERVER, "--config", CONF, "--log", self.directory / f"node-{number}.log"],
+                [NATS_SERVER, "--config", self._conf, "--log", self.directory / f"node-{number}.log"],
                 env=os.environ | {name: json.dumps(value) for name, value in settings.items()},
             )
         for number in numbers:
@@ -97,41 +85,3 @@ class Cluster:
             node = self.nodes.pop(number)
             node.kill()
             node.wait()
-
-
-async def reach(feed: Client, gateway: Client, state: str, sequence: int) -> float:
-    """The order names the coming state number, so the other replica answers the moment that it has the event."""
-    started = perf_counter()
-    acknowledged = asyncio.create_task(feed.submit(Event("state", "ZB", state)))
-    while (decision := await gateway.check(ORDER, min_sequence=sequence)).reason is Reason.UNAVAILABLE:
-        if acknowledged.done():
-            acknowledged.result()
-    seconds = perf_counter() - started
-    assert (await acknowledged).stamp.sequence == sequence
-    assert decision.reason is (Reason.HALTED if state == "halted" else None)
-    return seconds
-
-
-async def measure(addresses: list[str], halts: int) -> list[float]:
-    async with Client(addresses[0]) as one, Client(addresses[1]) as other:
-        settled = Event("settle", ORDER.series, "1'35", datetime.fromisoformat("2027-01-11T15:30-06:00"))
-        sequence, times = (await one.submit(settled)).stamp.sequence, []
-        for _ in range(halts):
-            times.append(await reach(one, other, "halted", sequence + 1))
-            await reach(one, other, "open", sequence := sequence + 2)
-            one, other = other, one
-        return times
-
-
-def main(halts: int) -> None:
-    with TemporaryDirectory() as name, Cluster(directory := Path(name)) as cluster:
-        flags = [*cluster.flags, "--clock", "2027-01-12T10:00"]
-        with spawn_server(directory / "a", *flags) as a, spawn_server(directory / "b", *flags) as b:
-            times = asyncio.run(measure([a.address, b.address], halts))
-    percentiles = quantiles(times, n=100, method="inclusive")
-    figures = {"p50_ms": percentiles[49], "p99_ms": percentiles[98], "max_ms": max(times)}
-    print(json.dumps({"halts": halts} | {name: round(seconds * 1000, 2) for name, seconds in figures.items()}))
-
-
-if __name__ == "__main__":
-    main(halts=int(sys.argv[1]) if sys.argv[1:] else 2000)

@@ -1,11 +1,5 @@
-"""Measures the bounds of tracked orders on a real server: a million that work, and ten million that end.
+"""Measures the bounds of tracked orders on a real server: a million that work, and ten million that end."""
 
-python -m benchmarks.tracking [ORDERS THAT END]
-"""
-
-import asyncio
-import json
-import sys
 from collections import Counter
 from pathlib import Path
 from statistics import median
@@ -15,7 +9,7 @@ from typing import Any
 
 import grpc
 
-from benchmarks.footprint import megabytes
+from tickgate.cli.bench.server import local_channel
 from tickgate.cli.servers.spawning import Child, spawn_server
 from tickgate.clients import Client
 from tickgate.clients.files import parse_time
@@ -67,14 +61,14 @@ async def delta_seconds(client: Client) -> float:
     return median(seconds)
 
 
-async def measure(server: Child, ending: int) -> dict[str, Any]:
-    async with Client(server.address, timeout=30) as client, grpc.aio.insecure_channel(server.address) as channel:
+async def load(server: Child, ending: int) -> dict[str, float]:
+    async with Client(server.address, timeout=30) as client, local_channel(server.address) as channel:
         assert await client.submit(Event("settle", "ZB 2027-03", "116", parse_time("2027-01-11T15:30")))
         probe = Gateway(channel, "probe")
         await probe.send(ending // 10, end_them=True)
-        figures: dict[str, Any] = {"orders_that_end": ending, "megabytes_after_a_tenth": megabytes(server)}
+        figures: dict[str, float] = {"orders_that_end": ending, "megabytes_after_a_tenth": server.megabytes()}
         await probe.send(ending - ending // 10, end_them=True)
-        figures["megabytes_after_all"] = empty = megabytes(server)
+        figures["megabytes_after_all"] = empty = server.megabytes()
 
         books = [Gateway(channel, f"book-{number}") for number in range(MOST_IN_ALL_BOOKS // MOST_IN_A_BOOK)]
         await books[-1].send(10_000, end_them=False)  # so that each account holds each series
@@ -87,7 +81,7 @@ async def measure(server: Child, ending: int) -> dict[str, Any]:
         verdicts = sum((each.verdicts for each in books), probe.verdicts)
         assert (len(verdicts), verdicts["REASON_BOOK_FULL"]) == (2, len(books)), verdicts
         figures["working"] = sum(book.working for book in await client.books())
-        figures["megabytes_for_them"] = megabytes(server) - empty
+        figures["megabytes_for_them"] = server.megabytes() - empty
         figures["order_cost_full_to_empty"] = round(after[0] / before[0], 2)
         figures["delta_cost_full_to_empty"] = round(after[1] / before[1], 2)
 
@@ -97,13 +91,9 @@ async def measure(server: Child, ending: int) -> dict[str, Any]:
         return figures | {"seconds_to_open_100000": round(perf_counter() - started, 1)}
 
 
-def main(ending: int) -> None:
+async def measure(ending: int) -> dict[str, float]:
     with TemporaryDirectory() as name:
         (overlay := Path(name, "limits.toml")).write_text("[limits.bond]\nall_months = 1_000_000\n")
         flags = "--clock", "2027-01-12T10:00", "--overlay", str(overlay), "--decision-log-megabytes", "200"
         with spawn_server(Path(name, "data"), *flags) as server:
-            print(json.dumps(asyncio.run(measure(server, ending))))
-
-
-if __name__ == "__main__":
-    main(ending=int(sys.argv[1]) if sys.argv[1:] else 10_000_000)
+            return await load(server, ending)

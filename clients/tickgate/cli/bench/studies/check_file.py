@@ -1,7 +1,4 @@
-"""The speed of `tickgate check` on a large CSV, beside another installation's, in interleaved rounds.
-
-python benchmarks/check_file.py OTHER/bin/tickgate
-"""
+"""The speed of `tickgate check` on a large CSV, beside another installation's, in interleaved rounds."""
 
 import os
 import random
@@ -12,7 +9,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-ORDERS, ROUNDS = 200_000, 3
+ROUNDS = 3
 EVENTS = "time,event,instrument,value\n" + "".join(f"2027-01-11T15:30,settle,ZB 2027-0{m},116'16\n" for m in (3, 6))
 
 
@@ -35,24 +32,20 @@ def cost(command: str, folder: Path, orders: str, style: str) -> tuple[float, in
     process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) != 1:
-        sys.exit(f"{command} did not check the file")
+        raise OSError(f"{command} did not check the file")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss // 1024
 
 
-def main(other: str) -> None:
+def measure(other: str, orders: int) -> dict[str, float]:
+    figures = {}
     own = str(Path(sys.executable).with_name("tickgate"))
     with TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "events.csv").write_text(EVENTS)
-        write_orders(folder / "large.csv", ORDERS)
-        write_orders(folder / "small.csv", ORDERS // 4)
+        write_orders(folder / "large.csv", orders)
+        write_orders(folder / "small.csv", orders // 4)
         for style in ("table", "csv", "jsonl"):
             rounds = [[cost(each, folder, "large.csv", style)[0] for each in (other, own)] for _ in range(ROUNDS)]
-            ratios = sorted(theirs / ours for theirs, ours in rounds)
-            print(f"{style}: {statistics.median(ratios):.1f} times the speed ({ratios[0]:.1f} to {ratios[-1]:.1f})")
-        small, large = (cost(own, folder, orders, "jsonl")[1] for orders in ("small.csv", "large.csv"))
-        print(f"memory: {small} MB for {ORDERS // 4:,} orders, {large} MB for {ORDERS:,}")
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])
+            figures[f"{style}_speed_ratio"] = statistics.median(theirs / ours for theirs, ours in rounds)
+        small, large = (cost(own, folder, file, "jsonl")[1] for file in ("small.csv", "large.csv"))
+    return figures | {"megabytes_for_a_quarter": small, "megabytes": large}

@@ -1,13 +1,10 @@
 """The server's memory with 100,000 series: under 10 million orders, junk, and a client that never reads."""
 
 import asyncio
-import json
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count, cycle, islice
 from typing import Any
-
-from footprint import megabytes
 
 from tickgate.cli.bench.echo import ECHO
 from tickgate.cli.bench.loads import RawStream, messages
@@ -29,31 +26,26 @@ def junk(good: Iterator[Order]) -> Iterator[Order]:
         )[number % 4]
 
 
-async def main() -> None:
+async def measure() -> dict[str, float]:
     workload = Workload(50)
     pool = messages(workload.orders(), BATCH, MILLION // BATCH)
     async with loaded_server(workload, "--decision-log-megabytes", "500") as server:
         stream, child = RawStream(server.channel), server.process
-        figures: dict[str, Any] = {"series": (await server.client.status()).series, "loaded_mb": megabytes(child)}
+        figures: dict[str, float] = {"series": (await server.client.status()).series, "megabytes": child.megabytes()}
         nonsense = junk(workload.orders())
         for name, millions in (
             ("orders", [pool] * 10),
             ("junk", (messages(nonsense, BATCH, len(pool)) for _ in range(2))),
         ):
-            figures[f"mb_after_each_million_{name}"] = sizes = []
-            for million in millions:
+            for number, million in enumerate(millions, 1):
                 assert "UNAVAILABLE" not in await stream.reasons(million)
-                sizes.append(megabytes(child))
+                if number in (1, 2, 10):
+                    figures[f"megabytes_after_{number}_million_{name}"] = child.megabytes()
         deaf: Any = server.channel.stream_stream(ECHO)()
         with suppress(TimeoutError):
             for sent, request in enumerate(islice(cycle(pool), 10_000)):
                 figures["batches_taken_from_a_deaf_client"] = sent
                 await asyncio.wait_for(asyncio.shield(deaf.write(request)), 3)
-        figures["mb_with_a_deaf_client"] = megabytes(child)
-        figures["peak_mb"] = megabytes(child, peak=True)
+        figures["megabytes_with_a_deaf_client"] = child.megabytes()
         deaf.cancel()
-    print(json.dumps(figures))
-
-
-if __name__ == "__main__":
-    asyncio.run(main())
+    return figures
