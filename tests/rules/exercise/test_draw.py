@@ -1,7 +1,7 @@
 """The draw is fair to each contract, and an old one can always be repeated. Fixed seeds keep these tests steady."""
 
 import random
-import re
+import runpy
 from collections import Counter
 from itertools import product
 from math import comb, prod, sqrt
@@ -32,12 +32,10 @@ def test_old_draws_repeat(contracts, shorts, shares):
     assert assign(SEED, contracts, dict(reversed(shorts.items()))) == shares
 
 
-def test_the_manuals_recipe_gives_the_same_draws():
-    page = (ROOT / "docs" / "exercise.md").read_text()
-    manual = {}
-    exec(re.search(r"```python\n(from hashlib .*?)```", page, re.DOTALL)[1], manual)
+def test_the_auditors_recipe_gives_the_same_draws():
+    recipe = runpy.run_path(str(ROOT / "clients/examples/repeat_draw.py"))
     for contracts, shorts, shares in PINNED:
-        assert manual["repeat"](SEED, contracts, shorts) == shares
+        assert recipe["repeat"](SEED, contracts, shorts) == shares
 
 
 def test_a_draw_assigns_all_that_it_can_and_nobody_more_than_they_hold():

@@ -1,6 +1,14 @@
 """The log's files. Each is a SQLite database whose rows hold the batches of one flush.
 
 Retention deletes whole files, which costs nothing and gives the space back at once.
+
+This is a stored format, and `user_version` is its version. In a row, `earliest` and `latest` span its batches, in
+seconds since 1970. `feed_timeout` is that setting at the time, in seconds. `has_books` is 1 if any batch is a book's,
+and format 1 lacks it. `batches` is a MessagePack array of `Batch`, and `crc` is its CRC-32.
+
+A check's batch holds a CheckStreamRequest and its CheckStreamResponse, and a single check is a batch of one. A book's
+holds a TradeRequest and its verdicts. An accept is taken back if the journal refuses the book's first use of an
+account, so the log then lists that order twice.
 """
 
 import sqlite3

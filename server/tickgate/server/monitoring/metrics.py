@@ -94,7 +94,9 @@ class Metrics(Collector):
         )
         yield family("rulebook_reload_failed", "1 if the last reload failed.", bool(self._condition.reloader.error))
         yield family("open_streams", "Streams that are open.", counters.streams, service=services)
-        yield family("paced_messages_total", "Messages held back by pacing.", counters.paced, service=services)
+        yield family(
+            "paced_messages_total", "Messages that pacing held for 5 ms or more.", counters.paced, service=services
+        )
         yield family("refused_calls_total", "Calls ended with an error.", counters.refused_calls, code=_REFUSALS)
 
     def _orders(self) -> Iterator[Metric]:
@@ -109,7 +111,8 @@ class Metrics(Collector):
             warned.update({(product, level): count for level in levels})
         reasons, shadowable = ["ACCEPTED", *Reason], [check for check in Check if check not in NEVER_SHADOWED]
         kills = Counter(scope for scope, _ in self._ledger.core.state.kills)
-        yield family("verdicts_total", "Orders judged.", verdicts, product=[*products, _NO_PRODUCT], reason=reasons)
+        meaning = "Orders judged. The product is none if the order could not be read, or the server is UNAVAILABLE."
+        yield family("verdicts_total", meaning, verdicts, product=[*products, _NO_PRODUCT], reason=reasons)
         meaning = "Orders that a check in shadow mode objected to."
         yield family("shadow_rejections_total", meaning, shadowed, product=products, check=shadowable)
         meaning = "Accepted orders that would reach a position level."
@@ -164,7 +167,7 @@ class Metrics(Collector):
         )
         meaning = "Option contracts in outcomes."
         yield family("outcome_contracts_total", meaning, counters.contracts, product=products, kind=OutcomeKind)
-        yield family("exercise_holds", "Expiries and exercises that wait for a settlement.", held, product=products)
+        yield family("exercise_holds", "Expiries and exercises that are held.", held, product=products)
         yield family("exercise_holds_overdue", "Holds past the deadline for assignment.", overdue, product=products)
         meaning = "Assignments made after their deadline."
         yield family("late_assignments_total", meaning, counters.late_assignments, product=products)

@@ -1,4 +1,11 @@
-"""What the NATS stream holds. This is a stored format: changing it needs a new version."""
+"""What the NATS stream holds. This is a stored format: changing it needs a new version.
+
+The stream's metadata is a `Charter`. Each subject is `tickgate.STREAM.JOURNAL.` and then a `Kind`.
+
+Parts are written first, and count only once a message lists their positions. So a writer that dies between parts
+leaves no entry. A publish that times out is sent again with the same expected position, so at most one copy lands.
+Nothing depends on JetStream's duplicate window.
+"""
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -27,12 +34,12 @@ SPAN = "Tickgate-Span"  # of lasting entries: a Span, as a JSON array
 class Kind(StrEnum):
     """The end of a message's subject."""
 
-    ENTRIES = "log.entries"
-    BEAT = "log.beat"
-    SNAPSHOT = "snapshot"
-    CHECKPOINT = "checkpoint"
-    PART = "part"
-    LASTING = "lasting"
+    ENTRIES = "log.entries"  # one entry with its outcomes, or many in a migration; kept until trimmed
+    BEAT = "log.beat"  # a Beat as JSON; kept for 10 s
+    SNAPSHOT = "snapshot"  # arrays of records; kept for 6 hours
+    CHECKPOINT = "checkpoint"  # a day's first snapshot; kept until the log is trimmed to a later one
+    PART = "part"  # 256 KiB of data that is too large for one message; kept as long as that message
+    LASTING = "lasting"  # the entries that are kept for good
     LASTING_PART = "lasting.part"
 
 
