@@ -69,7 +69,7 @@ class Engine:
                 replacements = [typed_fields(order) for order in each.replacements]
                 accepted = each.accepted and instant(each.accepted)
                 restore(blotters, blotter, batch, typed_fields(each.order), each.fills, replacements, accepted)
-        except InputError:
+        except BaseException:
             blotters.discard(blotter)
             raise
         blotters.commit(blotter)

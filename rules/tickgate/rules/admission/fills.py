@@ -93,6 +93,7 @@ class Bookkeeper:
         return self._bookings.get((account, id)) or self._books.state.fills.get(account, id)
 
     def _admit(self, fill: Fill) -> Fill:
+        require_typed(fill)
         require_label("id", fill.id)
         require_label("account", fill.account)
         require_side(fill.side)
@@ -204,7 +205,18 @@ def _time(amendment: Amendment) -> datetime:
     return amendment.time or LONG_AGO
 
 
+def require_typed(report: Fill | Amendment) -> None:
+    """Python does not hold callers to the annotations."""
+    for name in report.__struct_fields__:
+        value = getattr(report, name)
+        if name == "quantity" and type(value) is not int:
+            raise InputError(f"quantity: {quoted(value)} is not a whole number")
+        if name not in ("quantity", "time") and not isinstance(value, str) and (name, value) != ("price", None):
+            raise InputError(f"{name}: {quoted(value)} is not text")
+
+
 def _require_readable(amendment: Amendment) -> None:
+    require_typed(amendment)
     for name in ("id", "account", "fill"):
         require_label(name, getattr(amendment, name))
     if isinstance(amendment, FillCorrection):

@@ -3,6 +3,7 @@
 from tickgate.rules.model.decimals import NANO
 from tickgate.rules.pretrade.bounds import Gate
 from tickgate.rules.pretrade.exposure.exposures import Exposures
+from tickgate.rules.pretrade.exposure.moves import in_spreads
 from tickgate.rules.pretrade.tickets import Ticket
 
 
@@ -12,9 +13,5 @@ def only_closes(exposures: Exposures, ticket: Ticket, ratio: int, leg: Gate) -> 
     if instrument is None or holder not in instrument.lines:
         return False
     sign, line = 1 if ticket.sign * ratio > 0 else -1, instrument.lines[holder]
-    working = (line.buys if sign > 0 else line.sells) * NANO
-    for spread in instrument.spreads:
-        if (other := spread.lines.get(holder)) is not None:
-            share = sign * next(each for each, its in spread.legs if its is instrument)
-            working += abs(share) * (other.buys if share > 0 else other.sells)
+    working = (line.buys if sign > 0 else line.sells) * NANO + in_spreads(instrument, holder, sign)
     return working + abs(ratio) * ticket.added <= -sign * line.position * NANO

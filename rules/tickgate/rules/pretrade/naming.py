@@ -28,6 +28,8 @@ def identify(catalogue: Catalogue, text: str) -> Series | Contract | list[Leg] |
         text = catalogue.resolve(text)
         legs = split_legs(text) if is_spread(text) else []
         if code := _other_product(catalogue, [leg.instrument for leg in legs] or [text]):
+            if empty := [number for number, leg in enumerate(legs, 1) if not leg.ratio]:
+                raise InputError(f"leg {empty[0]}: a ratio cannot be zero")
             return OtherProduct(code, text, legs)
         if legs:
             return catalogue.spread(text)

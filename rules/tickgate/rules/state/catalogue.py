@@ -83,8 +83,19 @@ class Catalogue:
 
     def spread(self, text: str, new_aliases: Mapping[str, str] | None = None) -> list[Leg]:
         """A spread's legs under their canonical names. Raises InputError, naming the leg."""
-        legs = [self._leg(number, leg, new_aliases) for number, leg in enumerate(split_legs(text), 1)]
-        require_spread(legs)
+        legs, unknown = [], []
+        for number, leg in enumerate(split_legs(text), 1):
+            try:
+                legs.append(Leg(leg.ratio, str(self.tradable(leg.instrument, new_aliases))))
+            except InputError as error:
+                if self.is_garbled(leg.instrument):
+                    raise InputError(f"leg {number}: {error}") from None
+                unknown.append(UnknownLeg(f"leg {number}: {error}"))
+                legs.append(Leg(leg.ratio, self._spelt(leg.instrument)))
+        if all(leg.instrument for leg in legs):  # a malformed spread takes precedence over a leg that does not exist
+            require_spread(legs)
+        if unknown:
+            raise unknown[0]
         series = [leg.instrument for leg in legs if is_series(leg.instrument)]
         delivered = {self.underlying(contract_terms(self.rulebook, contract_of(name))) for name in series}
         for number, leg in enumerate(legs, 1):
@@ -151,9 +162,11 @@ class Catalogue:
         named = read_symbol(self.rulebook, alias, self.today)
         return None if named is None else str(named)
 
-    def _leg(self, number: int, leg: Leg, new_aliases: Mapping[str, str] | None) -> Leg:
+    def _spelt(self, text: str) -> str:
+        """The canonical name of a series or a future in one of our products, whether or not it exists. Or nothing."""
         try:
-            return Leg(leg.ratio, str(self.tradable(leg.instrument, new_aliases)))
-        except InputError as error:
-            kind = InputError if self.is_garbled(leg.instrument) else UnknownLeg
-            raise kind(f"leg {number}: {error}") from None
+            named = self.name(text)
+        except InputError:
+            return ""
+        products = self.rulebook.products if isinstance(named, Series) else self.rulebook.futures
+        return str(named) if not isinstance(named, str) and product_of(str(named)) in products else ""

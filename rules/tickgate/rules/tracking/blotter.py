@@ -12,6 +12,7 @@ from tickgate.rules.model.verdicts import Check, Finding, Reason, Verdict
 from tickgate.rules.model.working import MOST_IN_A_BOOK, MOST_IN_ALL_BOOKS, MOST_UNANSWERED_REPLACES
 from tickgate.rules.pretrade.bounds import Batch, Gate
 from tickgate.rules.pretrade.tickets import Ticket
+from tickgate.rules.tracking.repeats import Repeats
 from tickgate.rules.tracking.reservations import Replacement, Reservation
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Blotter:
         self.accounts: set[str] = set()
         self.new_accounts: list[str] = []
         self._all = blotters
+        self._repeats = Repeats()
 
     def new(self, order: OrderFields, batch: Batch) -> Verdict:
         checker = self._all.checker
@@ -89,16 +91,12 @@ class Blotter:
                 return
 
     def refused(self, ref: str) -> None:
-        """The order stays as it was."""
-        working = self.orders.get(ref)
-        if working is None:
-            return
-        replacements = working.started().replacements
-        for place, replacement in enumerate(replacements):
-            if replacement.id == ref:
-                del replacements[place]
-                self._answered(working, [ref])
-                return
+        """The order stays as it was. Of replaces that share an id, the exchange answers the oldest."""
+        self._drop_replace(ref, 0)
+
+    def withdraw(self, ref: str) -> None:
+        """The newest replace with this id was never sent."""
+        self._drop_replace(ref, -1)
 
     def done(self, ref: str) -> None:
         """For the id of an unanswered replace, only that replace is over, since the order may still rest."""
@@ -123,7 +121,7 @@ class Blotter:
             )
             self._all.watch(gate.contract.day_ends)
         working = self.orders.get(ref)
-        if working is not None and working.line.holder.name == fill.account:
+        if not self._repeats.is_repeat(ref, fill) and working is not None and working.line.holder.name == fill.account:
             self.count_fill(working, fill, gate)
         return gate.is_ours
 
@@ -189,6 +187,14 @@ class Blotter:
         """The gateway has not said that it is done, so it is told."""
         self.remove(working)
         self.released[working.id] = None
+
+    def _drop_replace(self, ref: str, which: int) -> None:
+        working = self.orders.get(ref)
+        if working is not None:
+            replacements = working.started().replacements
+            if named := [each for each in replacements if each.id == ref]:
+                replacements.remove(named[which])
+                self._answered(working, [ref])
 
     def _answered(self, working: Reservation, past_ids: list[str]) -> None:
         current = [working.id, *[each.id for each in working.started().replacements]]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import datetime
 
+from tickgate.rules.admission.fills import require_typed
 from tickgate.rules.model.commands import Bust, Command, Fill, FillCorrection, Receipt, Status
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.orders import Caller, Order, typed_fields
@@ -62,6 +63,7 @@ class Book:
     def fill(self, ref: str, fill: Fill, at: datetime) -> Receipt:
         """Raises InputError if it is unusable. Its quantity then stays reserved until it is sent again, mended."""
         blotter = self._open()
+        require_typed(fill)
         self._require_account(fill.account)
         self._blotters.batch(instant(at), self._caller)
         if not blotter.fill(ref, fill):

@@ -109,10 +109,19 @@ class Reservation:
     def _follow_legs(self, progress: Progress) -> None:
         """Once one leg of a spread is reported, the others are certain, so each is held outright until it comes."""
         legs, fills = self.line.instrument.legs, progress.leg_fills
-        progress.filled = max([-(-fills.get(leg.name, 0) * NANO // abs(ratio)) for ratio, leg in legs])
+        progress.filled = _lots([(abs(ratio), fills.get(leg.name, 0)) for ratio, leg in legs])
         lots = min(progress.filled, self.quantity + sum(self.unanswered()))
         for ratio, leg in legs:
             if leg.name not in progress.owed:
                 line, is_buy = leg.line(self.line.holder), self.is_buy == (ratio > 0)
                 progress.owed[leg.name] = Reservation(self.id, line, is_buy, 0, self.ends, self.is_day_order)
             progress.owed[leg.name].hold(max(lots * abs(ratio) // NANO - fills.get(leg.name, 0), 0))
+
+
+def _lots(legs: list[tuple[int, int]]) -> int:
+    """The spreads that have traded, from each leg's ratio and fills.
+
+    A covering future's share is rounded, so it tells of more lots only when it is a whole contract ahead of them.
+    """
+    lots = max([-(-filled * NANO // ratio) for ratio, filled in legs if ratio % NANO == 0], default=0)
+    return max([lots, *[-(-filled * NANO // ratio) for ratio, filled in legs if (filled - 1) * NANO >= lots * ratio]])

@@ -33,19 +33,25 @@ def open_orders(blotter: Blotter) -> Iterator[OpenOrder]:
 
 
 def stopped(checker: Checker, orders: list[Reservation], batch: Batch) -> dict[Finding, list[str]]:
-    """The ids of those that a halt or a kill switch would now reject, by the finding. A caller may pass a slice."""
+    """The ids of those that a halt or a kill switch would now reject, by the finding. A caller may pass a slice.
+
+    A reduce-only switch bears on all of a side's orders, if together they do more than close.
+    """
 
     @cache
-    def stop(instrument: str, account: str) -> Finding | None:
-        ticket = checker.read(OrderFields(instrument, "buy", 1, "", account, "", "market"), batch)
+    def stop(instrument: str, account: str, is_buy: bool) -> Finding | None:
+        ticket = checker.read(OrderFields(instrument, "buy" if is_buy else "sell", 1, "", account, "", "market"), batch)
         if not isinstance(ticket, Ticket):
             return None
         refusals = batch.refusals + ticket.gate.refusals + ticket.allowance.refusals
+        if batch.is_closed or ticket.allowance.is_closed:
+            ticket.added = 0  # it is among the working orders already
+            refusals = tuple(checker.review(ticket)[0])
         stops = [each for each in refusals if each.reason in _STOPS and each.check not in checker.shadow]
         return checker.checklist.first(stops) if stops else None
 
     found: dict[Finding, list[str]] = {}
     for working in orders:
-        if finding := stop(working.line.instrument.name, working.line.holder.name):
+        if finding := stop(working.line.instrument.name, working.line.holder.name, working.is_buy):
             found.setdefault(finding, []).append(working.id)
     return found

@@ -87,7 +87,7 @@ def take_back(steps: Sequence[Step], accepted: Sequence[bool], blotter: Blotter)
             asked.append((step.new.id, False) if step.HasField("new") else (step.replace.order.id, True))
     for (order_id, is_replace), is_accepted in reversed(list(zip(asked, accepted, strict=True))):
         if is_accepted and is_replace:
-            blotter.refused(order_id)
+            blotter.withdraw(order_id)
         elif is_accepted:
             blotter.done(order_id)
 

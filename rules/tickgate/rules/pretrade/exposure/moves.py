@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from tickgate.rules.model.decimals import NANO
 from tickgate.rules.pretrade.exposure.holders import Holder
-from tickgate.rules.pretrade.exposure.lines import Delta, Instrument, Line
+from tickgate.rules.pretrade.exposure.lines import Delta, Instrument
 
 
 class Move(NamedTuple):
@@ -19,14 +19,28 @@ class Move(NamedTuple):
 
 def moves(instrument: Instrument, holder: Holder, change: int) -> list[Move]:
     """`change` is the quantity, with a minus sign to sell."""
-    found = [_as_one(delta, instrument.lines.get(holder), change) for delta in instrument.weight.deltas]
+    line = instrument.lines.get(holder)
+    position, buys, sells = (line.position, line.buys, line.sells) if line else (0, 0, 0)
+    if position and not instrument.weight.is_exact:  # a working spread may close the position first
+        buys += in_spreads(instrument, holder, 1) // NANO
+        sells += in_spreads(instrument, holder, -1) // NANO
+    found = [_as_one(delta, position, buys, sells, change) for delta in instrument.weight.deltas]
     if instrument.legs and not instrument.weight.is_exact:
         return [_by_legs(move, instrument, holder, change) for move in found]
     return found
 
 
-def _as_one(delta: Delta, line: Line | None, change: int) -> Move:
-    position, buys, sells = (line.position, line.buys, line.sells) if line else (0, 0, 0)
+def in_spreads(leg: Instrument, holder: Holder, sign: int) -> int:
+    """How much of it a holder's working spreads would buy, or with -1 sell, in billionths of a contract."""
+    working = 0
+    for spread in leg.spreads:
+        if (line := spread.lines.get(holder)) is not None:
+            share = sign * next(ratio for ratio, each in spread.legs if each is leg)
+            working += abs(share) * (line.buys if share > 0 else line.sells)
+    return working
+
+
+def _as_one(delta: Delta, position: int, buys: int, sells: int, change: int) -> Move:
     long, short = delta.reach(position, buys, sells)
     more_long, more_short = delta.reach(position, buys + max(change, 0), sells - min(change, 0))
     return Move(delta.month, more_long - long, more_short - short, *_filled(delta, position, change))

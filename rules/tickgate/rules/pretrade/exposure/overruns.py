@@ -6,6 +6,7 @@ from datetime import date
 from functools import cache
 
 from tickgate.rules.model.decimals import NANO
+from tickgate.rules.model.errors import quoted
 from tickgate.rules.model.instruments import is_series, month_of, product_of
 from tickgate.rules.pretrade.exposure.exposures import Exposures
 from tickgate.rules.pretrade.exposure.holders import Holder
@@ -27,14 +28,21 @@ def overruns(
     warnings: dict[str, str] = {}
     for account, holder, future, contracts in delivered:
         for limit in limits.of(holder.name, product_of(future), day):
-            for warning in _beyond(exposures, limit, holder, by_holder[holder], month_of(future), contracts > 0):
+            side = "long" if contracts > 0 else "short"
+            for month, size, most in _beyond(exposures, limit, holder, by_holder[holder], month_of(future), side):
+                standing = limit.standing(holder.name, side, size, month, "")
+                if holder is not holder_of(account):  # whoever reads this may be confined to the one member
+                    standing = f"the group of {quoted(account)} net {side} in {month or 'all months'}"
+                warning = f"exercise would leave {standing}, above the limit of {most:,} ({limit.term.rule})"
                 warnings.setdefault(account, warning)
     return warnings
 
 
 def _beyond(
-    exposures: Exposures, limit: HolderLimit, holder: Holder, changes: Counter[str], month: str, is_long: bool
-) -> Iterator[str]:
+    exposures: Exposures, limit: HolderLimit, holder: Holder, changes: Counter[str], month: str, side: str
+) -> Iterator[tuple[str, int, int]]:
+    """The month, the side's size and the level, for each level that it would pass."""
+    is_long = side == "long"
     for scope in ("", month):
         for cap in limit.caps_in(scope):
             sides = limit.sides(holder, scope)
@@ -43,8 +51,7 @@ def _beyond(
                 known = exposures.known(name)
                 weight = known.weight if known else exposures.weigher.outright(name, exposures.future_of(name))
                 held = line.position if known and (line := known.lines.get(holder)) else 0
-                for side in (each.long if is_long else each.short for each in weight.deltas if each.month == scope):
-                    size += limit.term.weights.get(weight.code, 0) * (side(held + contracts) - side(held))
+                for weigh in (each.long if is_long else each.short for each in weight.deltas if each.month == scope):
+                    size += limit.term.weights.get(weight.code, 0) * (weigh(held + contracts) - weigh(held))
             if size > cap.most * NANO:
-                standing = limit.standing(holder.name, "long" if is_long else "short", size, scope, "")
-                yield f"exercise would leave {standing}, above the limit of {cap.most:,} ({limit.term.rule})"
+                yield scope, size, cap.most
