@@ -72,6 +72,8 @@ class _Bench:
         self._filling = with_fresh_fills(tracked_messages(orders, BATCH, self._lag(), filling=True), count())
         self._single_book = await RawBook(self._controlled.channel).open("singles")
         self._tracked_singles = cycle(tracked_messages(orders[:20_000], 1, _LAG))
+        await self._filling_book.reasons(islice(self._filling, 50))  # a book's first use of an account is journalled
+        await self._single_book.reasons(islice(self._tracked_singles, min(self._pool, 10 * len(self._small.accounts))))
         reasons = await self._gate.reasons(self._batches)
         return 1 - reasons["ACCEPTED"] / reasons.total()
 
