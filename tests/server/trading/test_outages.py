@@ -106,6 +106,32 @@ async def test_an_accept_that_comes_after_its_caller_has_given_up_is_released(cl
     assert [(each.id, each.reserved) for each in await client.working_orders("desk")] == [("o1", 10), ("again", 7)]
 
 
+async def test_a_replace_that_is_given_up_leaves_an_earlier_one_of_the_same_id_standing(client, wire, gateway):
+    book = await gateway.open_book("desk")
+    assert await book.new(buy(10, "o1"))
+    assert await book.replace("o1", buy(18, "o1"))
+    wire.replies.clear()
+    asking = asyncio.create_task(book.replace("o1", buy(25, "o1")))
+    await becomes(lambda: room(client), 25)
+    asking.cancel()
+    wire.replies.set()
+    await becomes(lambda: room(client), 32)
+    book.replaced("o1")
+    await book.flush()
+    assert [(each.quantity, each.reserved) for each in await client.working_orders("desk")] == [(18, 18)]
+
+
+async def test_a_fill_that_the_exchange_repeats_frees_nothing_of_a_later_order_of_the_same_id(client, wire, gateway):
+    book = await gateway.open_book("desk")
+    for _ in range(2):
+        assert await book.new(buy(10, "o1"))
+        assert (await book.fill("o1", bought(10, "f1"))).ok
+    assert await room(client) == 30
+    (await break_off(wire, book))()
+    await book.flush()
+    assert await room(client) == 30
+
+
 async def test_a_silent_server_fails_the_order_and_the_book_opens_again_without_it(client, wire):
     async with Client(wire.address, timeout=0.3) as gateway:
         book = await eventually(lambda: gateway.open_book("desk"))

@@ -23,6 +23,7 @@ async def open_gateways(stack, addresses, timeout):
     for number, address in enumerate(addresses):
         client = await stack.enter_async_context(Client(address, gateway=f"gw{number}", timeout=timeout))
         book = await client.open_book(f"book{number}", replace_restates_open=number == 0)
+        stack.push_async_callback(book._stream.stop, EOFError())  # so that a failure does not wait to deliver reports
         gateways.append(Gateway(book, restates_open=number == 0))
     return gateways
 

@@ -14,6 +14,7 @@ from tickgate.clients.books.stream import BookStream
 from tickgate.clients.errors import ClientError, Unavailable
 from tickgate.rules import Bust, Fill, FillCorrection, InputError, Order, Receipt, WorkingOrder
 from tickgate.rules.model.errors import quoted
+from tickgate.rules.tracking.repeats import Repeats
 from tickgate.v1 import clearing_pb2
 from tickgate.v1 import trade_pb2 as pb
 from tickgate.wire.books import StopNotice
@@ -34,6 +35,7 @@ class Book:
         self._stream = stream
         self._mailbox = stream.mailbox
         self._working = stream.mailbox.working
+        self._repeats = Repeats()
         self._is_closing = False
 
     async def __aenter__(self) -> Self:
@@ -87,6 +89,8 @@ class Book:
         """Gives the receipt, once the fill is journalled. It need not be awaited: one that is not `ok` is logged."""
         written = to_message(fill, clearing_pb2.Fill)
         message = require_sendable(lambda: pb.TradeMessage(fill=pb.OrderFill(ref=_text(ref), fill=written)))
+        if self._repeats.is_repeat(ref, fill):  # its order has it already, and another may have that id by now
+            message.fill.ref = ref = ""
         receipt = asyncio.get_running_loop().create_future()
         self._report(Report(message, partial(self._working.fill, ref, fill), receipt))
         return receipt

@@ -41,6 +41,7 @@ class Mailbox:
         self.owed: deque[Report] = deque()
         self.stops: deque[StopNotice] = deque(maxlen=_MOST_STOPS)
         self.more = asyncio.Event()
+        self.diverged = asyncio.Event()  # only a new opening can bring the server's book in line with the list
         self.replay_time: datetime | None = None
         self._timeout = timeout
         self._on_change = on_change
@@ -106,6 +107,8 @@ class Mailbox:
             return
         if question.ref is None:
             self.add(Report(pb.TradeMessage(done=order_id), partial(self.working.done, order_id)))
+        elif self.working.withdraw(question.order):
+            self.diverged.set()
         else:
             self.add(Report(pb.TradeMessage(refused=order_id), partial(self.working.refused, order_id)))
 

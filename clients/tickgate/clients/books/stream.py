@@ -119,6 +119,7 @@ class BookStream:
                     raise nonsense("neither a welcome nor a refusal")
             if self.trouble is not None:
                 mailbox.set_aside(self.trouble)
+            mailbox.diverged.clear()
             self.is_opening, owed = True, [report.message for report in mailbox.owed]
             for request in opening(self.name, mailbox.working.restates_open, list(mailbox.working), owed):
                 request.batch_id = 1
@@ -145,9 +146,10 @@ class BookStream:
                 return response
 
     async def _converse(self, link: Link, call: Call) -> None:
-        tasks = [asyncio.create_task(work) for work in (self._read(link, call), self._write(call), self._watch(link))]
+        work = self._write(call), self._read(link, call), self._watch(link), self._await_divergence()
+        tasks = [asyncio.create_task(each) for each in work]
         try:
-            ended, _ = await asyncio.wait([tasks[0], tasks[2]], return_when=asyncio.FIRST_COMPLETED)
+            ended, _ = await asyncio.wait(tasks[1:], return_when=asyncio.FIRST_COMPLETED)
             await asyncio.gather(*ended)
         except Unavailable:
             self._connection.abandon(link)
@@ -175,6 +177,10 @@ class BookStream:
                 mailbox.more.clear()
                 while mailbox.waiting:
                     await call.write(mailbox.next_batch().request(self._least_sequence()))
+
+    async def _await_divergence(self) -> None:
+        await self.mailbox.diverged.wait()
+        raise ClientError(grpc.StatusCode.CANCELLED, "a replace that was given up shares its id with another")
 
     async def _watch(self, link: Link) -> None:
         """Raises once a request has been the oldest unanswered for a whole timeout."""

@@ -81,6 +81,20 @@ class WorkingList:
             del entry.replacements[place]
             self._forget({ref} - entry.ids())
 
+    def withdraw(self, replacement: Order) -> bool:
+        """Drop an unanswered replace that shares its id with another, which `refused` could not tell apart."""
+        entry = self._entries.get(replacement.id)
+        places = (
+            [place for place, (each, _) in enumerate(entry.replacements) if each.id == replacement.id] if entry else []
+        )
+        if entry is None or len(places) < 2:
+            return False
+        for place in reversed(places):
+            if entry.replacements[place][0] is replacement:
+                del entry.replacements[place]
+                break
+        return True
+
     def done(self, ref: str) -> None:
         entry = self._entries.get(ref)
         if entry is not None and entry.order.id == ref:
