@@ -108,6 +108,8 @@ class Core:
             self.processing.books_changed()
         if any(isinstance(record, KillSwitch | LiveLimit) for record in change.records):
             self.checker.allowances.forget()
+            if self.facts.controls.learn_sizes():
+                self.checker.gates.forget()
             self._count_what_limits_need(change.time)
         return superseded
 

@@ -5,7 +5,7 @@ from itertools import permutations
 
 import pytest
 
-from tests.rules.desk import BOND, MONDAY_CLOSE, Desk, word
+from tests.rules.desk import BOND, MONDAY_CLOSE, Desk, at, rulebook_with, word
 from tests.rules.tracking.test_book import JUNE, NOW, ZB, Gateway, fill, order
 from tickgate.rules import Fill, InputError, KillSwitch, Notice, Scope, Status, WorkingOrder
 from tickgate.rules.core import Core
@@ -143,3 +143,22 @@ def test_an_exercise_s_warning_does_not_tell_a_member_its_group_s_total():
 def test_a_future_s_fill_may_have_none_for_its_price():
     gate = Gateway()
     assert gate.book.fill("a", Fill("e1", "A", ZB, "buy", 4, None), NOW).ok and gate.room() == 16
+
+
+@pytest.mark.parametrize(
+    ("overlay", "more", "works_at", "is_over_at"),
+    [
+        ("2027-01-12 = { business_day = false }", {}, "2027-01-13 16:59", "2027-01-13 17:00"),
+        ("2027-02-19 = { closed = true }", {"time_in_force": "gtc"}, "2027-02-22 15:59", "2027-02-22 16:00"),
+        ("2027-02-19 = { closes = 11:00:00 }", {"time_in_force": "gtc"}, "2027-02-19 10:59", "2027-02-19 11:00"),
+        ("2027-06-01 = { closed = true }", {}, "2027-01-12 16:59", "2027-01-12 17:00"),
+    ],
+)
+def test_an_order_ends_when_the_calendar_in_force_says(overlay, more, works_at, is_over_at):
+    others = "settings.other_products = ['ES']"
+    gate = Gateway(others)
+    assert gate.book.new(order("a", 1, series=BOND, **more), NOW)
+    assert gate.book.new(order("other", 1, series="ESH7", time_in_force="gtc"), NOW)
+    before = innards(gate)[0]
+    before.under(rulebook_with(others, f"[products.OZB.days]\n{overlay}")).take_over(before)
+    assert [len(gate.book.working(at(each))) for each in (works_at, is_over_at)] == [2, 1]

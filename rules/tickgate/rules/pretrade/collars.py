@@ -15,12 +15,20 @@ from tickgate.rules.pretrade.valuation.model import model_of, value_at_volatilit
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.market import when
 
-_CENTRE_ALONE = Collar(0, 0, False, False, None)
-
 
 def collar_band(catalogue: Catalogue, gate: Gate) -> Band | Finding:
-    """With no collar it is the centre alone. It tells the gate which news will move the band."""
-    band = summed(gate, partial(_band, catalogue, gate, gate.collar or _CENTRE_ALONE))
+    """Of a gate that has a collar. It tells the gate which news will move the band."""
+    assert gate.collar is not None
+    return _summed(catalogue, gate, gate.collar, gate.at)
+
+
+def market_band(catalogue: Catalogue, ticket: Ticket) -> Band | Finding:
+    """Where an order with no price is taken to trade: within the collar, or with no collar at its centre."""
+    return _summed(catalogue, ticket.gate, ticket.allowance.controls.centre(), ticket.batch.at)
+
+
+def _summed(catalogue: Catalogue, gate: Gate, collar: Collar, at: datetime) -> Band | Finding:
+    band = summed(gate, partial(_band, catalogue, gate, collar, at))
     assert band is not None
     return band
 
@@ -38,7 +46,7 @@ def quoted_amount(catalogue: Catalogue, ticket: Ticket, check: Check) -> int | F
     return price * session.grid.multiplier
 
 
-def _band(catalogue: Catalogue, gate: Gate, collar: Collar, leg: Gate) -> Band | Finding:
+def _band(catalogue: Catalogue, gate: Gate, collar: Collar, at: datetime, leg: Gate) -> Band | Finding:
     found = _centre(catalogue, gate, collar, leg)
     if found is None:
         detail = f"{leg.name} has no settlement or reference to centre the price collar on"
@@ -47,7 +55,7 @@ def _band(catalogue: Catalogue, gate: Gate, collar: Collar, leg: Gate) -> Band |
         return Finding(Check.PRICE_COLLAR, Reason.NO_MARKET_DATA, detail)
     centre, time = found
     if (seconds := collar.max_age_seconds) is not None:
-        if gate.at > (lapses := time + timedelta(seconds=seconds)):
+        if at > (lapses := time + timedelta(seconds=seconds)):
             leg.contract.priced.add(gate)
             detail = f"the collar's centre for {leg.name} is from {spoken(time)}, more than {seconds:,} s ago"
             return Finding(Check.PRICE_COLLAR, Reason.STALE_MARKET_DATA, detail)

@@ -16,6 +16,8 @@ from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.rulebook.settings import CONTROLS, Control, read_control
 from tickgate.rules.state.limits import LiveLimits
 
+LARGEST_ORDER = "max_quantity"
+
 
 class Collar(Struct, frozen=True, cache_hash=True):
     """The wider of some ticks and a share of the centre. `percent` is in billionths of one percent."""
@@ -39,6 +41,11 @@ class Controls(Struct, frozen=True):
     collar: Collar | None
     group_credit: Decimal | None
     until: datetime | None
+
+    def centre(self) -> Collar:
+        """Its collar, or with none set, one of no width."""
+        merged = self.merged
+        return self.collar or Collar(0, 0, merged.collar_centre == "model", False, merged.collar_max_age_seconds)
 
     def credit_limits(self, account: Holder) -> list[tuple[Holder, int]]:
         """The account's own and its group's, in billionths of a dollar."""
@@ -74,6 +81,16 @@ class ControlBook:
         self._named = {account for account, _ in self._tables}
         self._collars: dict[Collar, Collar] = {}
         self._found: dict[tuple[str, str, str], tuple[date, Controls]] = {}
+        self.sized: set[str] = set()
+        self.learn_sizes()
+
+    def learn_sizes(self) -> bool:
+        """Note the products that a largest order names, in `sized`. True if there is a new one."""
+        written = (setting for settings in self._tables.values() for _, setting in settings)
+        known = len(self.sized)
+        self.sized.update(each.product for each in written if each.name == LARGEST_ORDER)
+        self.sized.update(each.product for each in self._live.standing() if each.name == LARGEST_ORDER)
+        return len(self.sized) > known
 
     def sets_credit(self) -> bool:
         written = (setting.name for settings in self._tables.values() for _, setting in settings)

@@ -12,6 +12,7 @@ from tickgate.rules.pretrade.bounds import FOR_EVER, Batch
 from tickgate.rules.pretrade.checker import Checker
 from tickgate.rules.pretrade.explain import explain
 from tickgate.rules.tracking.blotter import Blotter
+from tickgate.rules.tracking.endings import redate
 from tickgate.rules.tracking.reservations import Reservation
 
 
@@ -82,6 +83,7 @@ class Blotters:
 
     def move_to(self, checker: Checker) -> None:
         """Count every working order under another rulebook or state."""
+        before, rulebook = self.checker.facts.catalogue.rulebook, checker.facts.catalogue.rulebook
         self.checker, exposures = checker, checker.facts.exposures
         for each in self._reservations():
             held, old = each.held, each.line
@@ -89,6 +91,10 @@ class Blotters:
             each.line.users += 1
             each.held = 0
             each.hold(held)
+        if rulebook is not before:
+            for blotter in [*self.by_name.values(), *self._opening]:
+                redate(rulebook, distinct(blotter))
+            self._next_end = 0
         self.await_accounts(self._awaited)
 
     def watch(self, ends: int) -> None:

@@ -6,6 +6,7 @@ A check may use the rest of `pretrade`, and never another check.
 from typing import Any
 
 from tickgate.rules.pretrade.check import OrderCheck
+from tickgate.rules.pretrade.checks.cover_size import CoverSize
 from tickgate.rules.pretrade.checks.credit_limit import CreditLimit
 from tickgate.rules.pretrade.checks.expiry import Expiry
 from tickgate.rules.pretrade.checks.feed import Feed
@@ -43,6 +44,7 @@ CHECKS: tuple[type[OrderCheck[Any]], ...] = (
     ImpossiblePremium,
     PriceCollar,
     OrderSize,
+    CoverSize,
     OrderValue,
     PositionLimit,
     CreditLimit,

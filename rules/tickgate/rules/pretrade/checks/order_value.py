@@ -7,7 +7,7 @@ from tickgate.rules.model.decimals import NANO, nanos
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bounds import Allowance
 from tickgate.rules.pretrade.check import OrderCheck
-from tickgate.rules.pretrade.collars import collar_band, quoted_amount
+from tickgate.rules.pretrade.collars import market_band, quoted_amount
 from tickgate.rules.pretrade.sessions import Kind
 from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.premium import DOLLAR, usd
@@ -43,7 +43,7 @@ class OrderValue(OrderCheck[Allowance]):
         """An order with no price is taken at the far edge of the collar, or with no collar at its centre."""
         if ticket.has_price:
             return quoted_amount(self.facts.catalogue, ticket, self.name)
-        band = collar_band(self.facts.catalogue, ticket.gate)
+        band = market_band(self.facts.catalogue, ticket)
         if isinstance(band, Finding):
             detail = f"a {ticket.order.order_type} order cannot be valued: {band.detail}"
             return Finding(self.name, band.reason, detail)
