@@ -16,7 +16,8 @@ from tickgate.clients.books.book import Book
 from tickgate.clients.books.stream import BookStream
 from tickgate.clients.books.working import WorkingList
 from tickgate.clients.connection import Connection, Credentials, FilePath
-from tickgate.clients.errors import closed, nonsense
+from tickgate.clients.copying import copy_journal
+from tickgate.clients.errors import closed
 from tickgate.rules import (
     ContractInfo,
     Difference,
@@ -303,26 +304,7 @@ class Client:
 
     async def backup(self, directory: FilePath) -> Path:
         """Copy the journal into a directory that a server can then use as its data directory."""
-        path = Path(directory, "journal.sqlite3")
-        if path.exists():
-            raise InputError(f"{path} exists, and a journal is never overwritten")
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        unfinished = path.with_suffix(".partial")
-        replies = self._connection.stream(lambda link: link.admin.Backup, admin_pb2.BackupRequest(), slow=True)
-        try:
-            with unfinished.open("wb") as file:
-                size = None
-                async for reply in replies:
-                    file.write(reply.data)
-                    size = reply.size
-                if file.tell() != size:
-                    raise nonsense("only part of the journal")
-                file.flush()
-                await asyncio.to_thread(os.fsync, file.fileno())
-            return unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
-            await replies.aclose()
+        return await copy_journal(self._connection, directory)
 
     def _send(self, order: Order, timeout: float | None, min_sequence: int) -> asyncio.Future[Decision]:
         if self._stream is None:

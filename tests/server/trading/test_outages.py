@@ -1,16 +1,19 @@
 """Restarts, broken streams, callers that give up, and the lease among replicas."""
 
 import asyncio
+from datetime import timedelta
 
 import pytest
 
 from tests.server.harness import dial, refusal, until
 from tests.server.journal.rig import eventually
-from tests.server.trading.rig import ZB, Wire, becomes, bought, buy, exchange, held, raw_book, room, states
-from tests.support import at
+from tests.server.ledger.test_clock import Settable
+from tests.server.trading.rig import LIMITS, ZB, Wire, becomes, bought, buy, exchange, held, raw_book, room, states
+from tests.support import NOW, at
 from tickgate.clients import Client, Unavailable
 from tickgate.clients.books import working
 from tickgate.rules import Bust, InputError, Reason, WorkingOrder
+from tickgate.server.trading.stops import Lookout
 from tickgate.v1 import trade_pb2
 
 
@@ -153,6 +156,24 @@ async def test_a_day_order_does_not_come_back_on_the_next_trade_date(server, cli
     mend()
     await until(lambda: [each.order.id for each in book.working()] == ["gtc"])
     assert await room(client) == 30
+
+
+async def test_a_clock_that_steps_ahead_ends_no_order_and_loses_no_fill(live, overlay, tmp_path):
+    clock, week = Settable(NOW), timedelta(days=7)
+    async with (
+        live(clock, data=tmp_path / "live", overlay=(overlay(LIMITS),)) as server,
+        Client(server.address, timeout=30) as client,
+    ):
+        book = await client.open_book("desk")
+        assert await book.new(buy(30, "o1"))
+        clock.offset += week
+        receipt = book.fill("o1", bought(10, "f1"))
+        assert (await book.new(buy(1, "o2"))).reason is Reason.UNAVAILABLE
+        await client.explain(buy(1, "o2"))
+        await Lookout(server.ledger, server.books).look()
+        clock.offset -= week
+        assert (await receipt).ok
+        assert (await room(client), await held(client)) == (20, {("A1", ZB): 10})
 
 
 async def test_an_order_with_very_many_fills_opens_with_their_total(client, wire, gateway, monkeypatch):

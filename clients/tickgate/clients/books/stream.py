@@ -96,7 +96,8 @@ class BookStream:
                 if isinstance(error, ClientError) and error.code is grpc.StatusCode.ABORTED:
                     self._end(error)  # two gateways must not take one name from each other for ever
                     break
-                if self.trouble is None:
+                is_refusal = not isinstance(error, Unavailable)  # which someone may have to put right
+                if self.trouble is None or (is_refusal and str(error) not in str(self.trouble)):
                     log.warning("the book %r will open again: %s", self.name, error)
                 pause = min(pause * 2, _LONGEST_PAUSE) if self.trouble else _FIRST_PAUSE
                 self.trouble = _down(f"the book is not open: {error}")
