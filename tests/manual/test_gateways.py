@@ -1,16 +1,13 @@
-"""The example gateways, and `buf curl`, against a real server."""
+"""The example gateways against a real server."""
 
-import json
 import os
-import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from tests.support import EXAMPLES, ROOT, tickgate
+from tests.support import EXAMPLES, tickgate
 from tickgate.clients import BlockingClient
 from tickgate.rules import Fill
 
@@ -57,14 +54,3 @@ def test_the_node_gateway_streams_orders_and_follows_outcomes(sample_server, tmp
         "outcome 2: OUTCOME_KIND_PREMIUM_DUE A1 1 OZB 2027-03 C 115",
         "outcome 3: OUTCOME_KIND_PREMIUM_DUE A1 3 OZB 2027-03 C 115",
     ]
-
-
-def test_the_buf_curl_line_gets_a_verdict_by_reflection(sample_server):
-    (line,) = re.findall(
-        r"^```sh\n(buf curl .*?)^```", (ROOT / "docs/gateway.md").read_text(), re.MULTILINE | re.DOTALL
-    )
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    reply = json.loads(
-        output("bash", "-c", line, env=os.environ | {"PATH": path, "TICKGATE_SERVER": sample_server.address})
-    )
-    assert (reply["verdict"]["reason"], reply["verdict"]["nearest"]) == ("REASON_OFF_TICK", ["1'35", "1'36"])

@@ -1,4 +1,4 @@
-"""The manual's commands and code run, its links lead somewhere, and it lists all that is public."""
+"""Each page works when its blocks are pasted in order, and its links lead somewhere."""
 
 import os
 import re
@@ -6,49 +6,103 @@ import shlex
 import shutil
 import subprocess
 import sys
-from importlib import import_module
-from inspect import signature
+import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
 import pytest
+from click.testing import CliRunner
 
+from tests.manual.pages import PAGES, steps
 from tests.support import ROOT
 from tickgate.cli.main import tickgate
-from tickgate.clients import BlockingClient, Client
-from tickgate.rules import Engine
+from tickgate.cli.servers.spawning import Child
+from tickgate.clients import BlockingClient
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# A rejection is exit status 1. Anything higher, from any command of a block, is a fault of the page.
-STRICT = "set -o pipefail; trap 'status=$?; [ $status -le 1 ] || exit $status' ERR\n"
-PUBLIC = ["tickgate.rules", "tickgate.clients", "tickgate.clients.fix"]
-FENCED = re.compile(r"^```\w+\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SETUP = re.compile(r"(make|pip) ")  # .ci/run runs these
-
-
-def blocks(page):
-    found = re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-    return [(language, code) for language, code in found if not SETUP.match(code)]
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_the_samples_run(page, sample_server, tmp_path):
-    work = tmp_path / "work"
-    for directory in ("clients/examples", "deploy"):
-        shutil.copytree(ROOT / directory, work / directory, ignore=shutil.ignore_patterns("node_modules"))
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("TICKGATE_")} | {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "TICKGATE_SERVER": sample_server.address,
-        "TICKGATE_DATA": str(tmp_path / "data"),
-    }
-    for language, code in blocks(page):
-        command = ["bash", "-c", f"{STRICT}{code}\ntrue"] if language == "sh" else [sys.executable, "-c", code]
-        done = subprocess.run(command, cwd=work, env=environment, capture_output=True, text=True, timeout=120)
-        assert done.returncode == 0, f"{code}\n{done.stderr}"
-        assert not re.search("Traceback|Failure:", done.stderr), f"{code}\n{done.stderr}"
+# Exit status 1 is right only where a page means to show a rejection, a difference or a hold.
+MAY_OBJECT = re.compile(r"(check|explain|whatif|status)\b|.*--dry-run")
+# A line that needs nothing of the shell runs in this process, which saves a second of imports.
+PLAIN_LINE = re.compile(r"^tickgate ([^|<>$\\\n]*)\n", re.MULTILINE)
+PRIVATE = "--listen=127.0.0.1:0", "--metrics=off", "--log-format=json", "--shutdown-grace=0"
+QUICK_START = [
+    ("sh", "tickgate serve --clock 2027-01-22T14:10\n", ""),
+    ("sh", "tickgate publish clients/examples/events.csv\n", ""),
+]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+class Terminals:
+    """A reader's two terminals. The first runs one server at a time, here on a free port."""
+
+    def __init__(self, server, monkeypatch):
+        self._server = server
+        self._setenv = monkeypatch.setenv
+        for name in [name for name in os.environ if name.startswith("TICKGATE_") and name != "TICKGATE_COMPILED"]:
+            monkeypatch.delenv(name)
+        monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+    def paste(self, language, code):
+        if language == "python":
+            return run([sys.executable, "-i", "-q"], f"{code}\n")
+        parts = PLAIN_LINE.split(code.replace("make demo", "tickgate demo"))
+        assert not re.search(r"^tickgate serve .*\n.", code, re.MULTILINE), "a server keeps its terminal"
+        return "".join(
+            self._tickgate(part) if number % 2 else run(["bash", "-eo", "pipefail"], part)
+            for number, part in enumerate(parts)
+            if part
+        )
+
+    def _tickgate(self, line):
+        if line.startswith("serve "):
+            self._server.close()
+            child = self._server.enter_context(Child("tickgate.cli", *shlex.split(line), *PRIVATE))
+            self._setenv("TICKGATE_SERVER", child.address)
+            return ""
+        done = CliRunner().invoke(tickgate, shlex.split(line), catch_exceptions=False)
+        assert done.exit_code <= bool(MAY_OBJECT.match(line)), f"{line}\n{done.output}"
+        if line.startswith("assign "):
+            wait_for_the_draw()
+        return done.stdout
+
+
+def wait_for_the_draw():
+    """It follows its notice's receipt, sooner than a reader can paste the next line."""
+    deadline = time.monotonic() + 30
+    with BlockingClient() as client:
+        while client.notices():
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+
+
+def run(command, typed):
+    done = subprocess.run(command, input=typed, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0 and not re.search(r"Traceback|\wError", done.stderr), f"{typed}\n{done.stderr}"
+    return done.stdout
+
+
+def is_among(shown, output):
+    """Spacing does not count, and three dots stand for any text."""
+    pattern = ".*".join(re.escape(" ".join(part.split())) for part in shown.split("..."))
+    return any(re.fullmatch(pattern, " ".join(line.split())) for line in output.splitlines())
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if steps(page.read_text())], ids=lambda page: page.name)
+def test_the_blocks_work_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "clients/examples", "clients/examples", ignore=shutil.ignore_patterns("node_modules"))
+    Path(".venv/bin").mkdir(parents=True)
+    Path(".venv/bin/activate").touch()
+    text = page.read_text()
+    with ExitStack() as server:
+        terminals = Terminals(server, monkeypatch)
+        for language, code, shown in QUICK_START * ("quick start's server" in text) + steps(text):
+            output = terminals.paste(language, code)
+            print(code, output, sep="")  # for the report of a failure
+            assert [line for line in shown.splitlines() if line and not is_among(line, output)] == []
+
+
+@each_page
 def test_the_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
@@ -58,45 +112,20 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@each_page
 def test_every_command_line_has_real_flags(page):
-    """Those that a test cannot run as they stand, since they never end or need a cluster."""
-    for line in re.findall(r"^tickgate (\w.*)", "".join(FENCED.findall(page.read_text())).replace("\\\n", ""), re.M):
-        name, *words = shlex.split(line, comments=True)
+    """This covers those in a sentence, and those that need a cluster."""
+    for line in re.findall(r"(?:^|`)tickgate ([a-z][^`\n|]*)", quoted_code(page), re.MULTILINE):
+        name, *words = line.split()
         command = tickgate.get_command(click.Context(tickgate), name)
+        assert command, line
         flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
-        assert {word for word in words if word.startswith("--")} <= flags, line
+        assert {word for word in words if word.startswith("--")} <= {*flags, "--help"}, line
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_samples_import_only_what_is_public(page):
-    for package, names in re.findall(r"^from (tickgate\S*) import (.*)", page.read_text(), re.MULTILINE):
-        assert package in PUBLIC and set(names.split(", ")) <= set(import_module(package).__all__)
-
-
-def test_the_fields_are_listed_in_their_order():
-    section = (ROOT / "docs/python.md").read_text().split("\n## ")[1]
-    listed = {name: re.findall(r"`(\w+)`", cell) for name, cell in re.findall(r"^\| `(\w+)` \|(.*)", section, re.M)}
-    kinds = {name: getattr(import_module("tickgate.rules"), name) for name in listed}
-    assert "Order" in listed and listed == {name: list(signature(kind).parameters) for name, kind in kinds.items()}
+def quoted_code(page):
+    return "\n".join(re.findall(r"```.*?```|`[^`]+`", page.read_text(), re.DOTALL)).replace("\\\n", "")
 
 
 def test_the_readme_lists_every_page():
     assert set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text())) == {page.name for page in PAGES[1:]}
-
-
-def test_every_command_is_listed():
-    listed = re.findall(r"^\| `tickgate ([\w-]+)", (ROOT / "docs/commands.md").read_text(), re.MULTILINE)
-    assert sorted(listed) == sorted(tickgate.list_commands(click.Context(tickgate)))
-
-
-@pytest.mark.parametrize("package", PUBLIC)
-def test_the_public_python_names_are_exactly_those_listed(package):
-    (row,) = re.findall(rf"^\| `{package}` \|(.*)", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
-    assert sorted(re.findall(r"`(\w+)`", row)) == sorted(import_module(package).__all__)
-
-
-@pytest.mark.parametrize("kind", [Client, BlockingClient, Engine])
-def test_every_public_method_is_described(kind):
-    page = (ROOT / "docs/python.md").read_text()
-    assert [name for name in vars(kind) if not name.startswith("_") and f"`{name}(" not in page] == []

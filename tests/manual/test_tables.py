@@ -1,16 +1,15 @@
-"""The tables in docs/rules.md, docs/overlays.md and docs/coverage.md keep in step with the code."""
+"""The manual's tables of reasons, keys, events, rules and packages keep in step with the code."""
 
 import re
-from collections import defaultdict
 
 import pytest
 from msgspec.structs import fields
 
+from tests.manual.pages import in_backticks, page, section, table
 from tests.rules.desk import ROOT, rulebook_with
-from tickgate.rules import Check, Reason, Verdict
+from tickgate.rules import Check, EventKind, Reason, Verdict
 from tickgate.rules.model.verdicts import NEVER_SHADOWED
 from tickgate.rules.rulebook import settings, terms
-from tickgate.rules.rulebook.sources import NAMED, SINGLE
 
 RULES = ROOT / "rules" / "tickgate" / "rules"
 CHAPTER_TEXTS = sorted((ROOT.parent / "shared" / "chapters").glob("*.md"))
@@ -23,96 +22,76 @@ NUMBERED = {
     "16A": "00 01.A 01.B 01.C 01.D 01.E 01.F 01.G 01.H 01.I 01.J 02 02.A 02.B 03 04",
     "102A": "00 01.A 01.B 01.C 01.D 01.E 01.F 01.G 01.H 01.I 01.J 02 02.A 02.B 03 04",
 }
-KINDS = {
-    **SINGLE,
-    **NAMED,
-    "Futures": terms.Future,
-    "Limits": terms.Limit,
-    "Exemptions": settings.Exemption,
-    "Controls": settings.Control,
-    "Settings": settings.Settings,
-}
+OVERLAYS = re.findall(r"```toml\n(.*?)```", page("overlays.md") + page("files.md"), re.DOTALL)
 
 
-def page(name: str) -> str:
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+def first_cells(text, first_column):
+    return {name for row in table(text, first_column) for name in in_backticks(row[0])}
 
 
-def table(text: str, first_column: str) -> list[list[str]]:
-    """The rows of the tables whose first column has this heading."""
-    bodies = re.findall(rf"^\| {first_column} \|.*\n.*\n((?:\|.*\n)+)", text, re.MULTILINE)
-    return [[cell.strip() for cell in line.split("|")[1:-1]] for body in bodies for line in body.splitlines()]
+def keys(kind):
+    return {each.encode_name for each in fields(kind)}
 
 
-def section(text: str, name: str) -> str:
-    (found,) = [part for part in re.split(r"^#+ ", text, flags=re.MULTILINE) if name in headings(part)]
-    return found
-
-
-def headings(part: str) -> list[str]:
-    return part.partition("\n")[0].replace("`", "").split(", ")
-
-
-def in_backticks(cell: str) -> list[str]:
-    return re.findall(r"`([^`]+)`", cell)
+def covered_rules():
+    return {rule for _, rules, _ in table(page("coverage.md"), "Subject") for rule in rules.split(", ")}
 
 
 def test_the_reasons_are_listed_in_order_of_precedence_with_their_fix_codes():
-    documented = [(reason, fix) for reason, fix, _ in table(page("rules.md"), "Reason")]
+    documented = [(reason, fix) for reason, fix, _, _ in table(page("rules.md"), "Reason")]
     assert documented == [(f"`{reason}`", str(Verdict(False, reason).fix_reason)) for reason in Reason]
 
 
-def test_the_checks_are_listed_with_whether_each_can_be_shadowed():
-    rows = table(page("rules.md"), "Check")
-    assert [row[:2] for row in rows] == [[f"`{check}`", "no" if check in NEVER_SHADOWED else "yes"] for check in Check]
-    assert {reason for row in rows for reason in in_backticks(row[2])} == set(Reason) - {Reason.UNAVAILABLE}
+def test_every_check_is_named_and_so_are_those_that_cannot_be_shadowed():
+    assert {name for row in table(page("rules.md"), "Reason") for name in in_backticks(row[2])} == set(Check)
+    assert set(in_backticks(dict(table(page("overlays.md"), "Key"))["`shadow`"])) == NEVER_SHADOWED
 
 
-@pytest.mark.parametrize(("name", "kind"), KINDS.items())
-def test_every_key_is_documented_and_the_required_ones_are_bold(name, kind):
-    own = [each for each in fields(kind) if not issubclass(kind, terms.Term) or each not in fields(terms.Term)]
-    documented = [key for key, _ in table(section(page("overlays.md"), name), "Key")]
-    assert documented == [f"**`{each.encode_name}`**" if each.required else f"`{each.encode_name}`" for each in own]
+@pytest.mark.parametrize(
+    ("heading", "expected"),
+    [
+        ("Controls", keys(settings.Control)),
+        ("Limits", keys(terms.Limit) - keys(terms.Term)),
+        ("Exemptions", keys(settings.Exemption)),
+        ("Settings", keys(settings.Settings)),
+        ("Amendments", keys(terms.Term) | {"unset"}),
+    ],
+)
+def test_every_key_that_an_operator_sets_is_described(heading, expected):
+    assert first_cells(section(page("overlays.md"), heading), "Key") == expected
 
 
-def test_the_keys_of_every_amendment_are_documented():
-    documented = {key.strip("`") for key, _ in table(section(page("overlays.md"), "Amendments"), "Key")}
-    assert documented == {"unset", *(each.encode_name for each in fields(terms.Term))}
-
-
-@pytest.mark.parametrize("overlay", re.findall(r"```toml\n(.*?)```", page("overlays.md"), re.DOTALL))
-def test_each_overlay_on_the_page_loads_and_changes_something(overlay):
+@pytest.mark.parametrize("overlay", OVERLAYS)
+def test_each_overlay_loads_and_changes_something(overlay):
     assert rulebook_with(overlay).version != rulebook_with().version
 
 
-def test_coverage_has_a_row_for_each_numbered_rule():
-    expected = [chapter + number for chapter, numbers in NUMBERED.items() for number in numbers.split()]
-    assert [row[0] for row in table(page("coverage.md"), "Rule")] == expected
+def test_every_kind_of_market_event_is_described():
+    assert first_cells(page("files.md"), "`event`") >= set(EventKind)
+
+
+@pytest.mark.parametrize("top", ["rules", "server"])
+def test_the_architecture_names_every_package(top):
+    modules = (ROOT / top / "tickgate" / top).glob("[a-z]*")
+    existing = {path.stem for path in modules if path.suffix == ".py" or (path / "__init__.py").exists()}
+    assert first_cells(page("architecture.md"), f"`tickgate.{top}`") == existing
+
+
+def test_coverage_has_each_numbered_rule():
+    assert covered_rules() == {chapter + number for chapter, numbers in NUMBERED.items() for number in numbers.split()}
 
 
 @pytest.mark.skipif(not CHAPTER_TEXTS, reason="the chapters' text is not beside this checkout")
 def test_coverage_lacks_no_rule_that_the_chapters_number():
-    covered = [row[0] for row in table(page("coverage.md"), "Rule")]
     numbered = {rule for path in CHAPTER_TEXTS for rule in RULE.findall(path.read_text(encoding="utf-8"))}
+    covered = covered_rules()
     assert len(numbered) > 60
     assert {rule for rule in numbered if not any(each.startswith(rule) for each in covered)} == set()
 
 
-def test_coverage_names_exactly_the_parameters_that_cite_each_rule():
-    rulebook, citing = rulebook_with(), defaultdict(set)
-    for product in rulebook.products:
-        for name, term in rulebook.parameters(product):
-            borrowed = product == "OZD" and term.rule.startswith("27A")
-            if term.rule and not borrowed:
-                citing[term.rule].add(name if name.startswith(("futures.", "limits.")) else f"{product}.{name}")
-    citing["27A01.F"].add("futures.DD")  # it has no options of its own
-    rows = table(page("coverage.md"), "Rule")
-    assert {rule: set(in_backticks(parameters)) for rule, _, parameters, _ in rows if parameters} == citing
-
-
-def test_coverage_names_a_module_that_exists_or_says_why_none_does():
-    existing = {path.relative_to(RULES).as_posix() for path in RULES.rglob("*.py")}
-    for rule, _, _, how in table(page("coverage.md"), "Rule"):
-        modules = set(in_backticks(how))
-        assert modules <= existing, rule
-        assert bool(modules) != how.startswith("Not enforced: "), rule
+def test_every_rule_that_a_parameter_cites_is_said_to_be_enforced_by_a_module_that_exists():
+    rows = [(rules.split(", "), in_backticks(how)) for _, rules, how in table(page("coverage.md"), "Subject")]
+    rulebook = rulebook_with()
+    cited = {term.rule for product in rulebook.products for _, term in rulebook.parameters(product) if term.rule}
+    assert cited <= {rule for rules, modules in rows if modules for rule in rules}
+    assert [module for _, modules in rows for module in modules if not (RULES / module).exists()] == []

@@ -49,12 +49,12 @@ def test_promtool_finds_nothing_to_lint(fresh):
 
 
 def test_the_manual_lists_every_metric_with_its_labels(fresh):
-    rows = re.findall(r"^\| `(tickgate_\w+)` \|(.*?)\|", (ROOT / "docs/monitoring.md").read_text(), re.MULTILINE)
+    rows = re.findall(r"^(tickgate_\w+)(.*)", (ROOT / "docs/monitoring.md").read_text(), re.MULTILINE)
     served = {
         family.name + ("_total" if family.type == "counter" else ""): set(family.samples[0].labels) - {"le"}
         for family in fresh.families
     }
-    assert {name: set(re.findall(r"`(\w+)`", labels)) for name, labels in rows} == served
+    assert {name: set(re.findall(r"\w+", labels)) for name, labels in rows} == served
 
 
 def test_a_new_server_is_well_and_has_counted_nothing(fresh):
