@@ -20,13 +20,16 @@ from tickgate.server.journal.entries import JournalError
 from tickgate.server.journal.interface import Journal
 from tickgate.server.ledger.applier import Applier
 from tickgate.server.ledger.brake import Brake
-from tickgate.server.ledger.stops import ahead_of_early_opens
+from tickgate.server.ledger.stops import ahead_of_early_opens, is_stop
 from tickgate.server.runtime.clock import ReplayClock
 from tickgate.server.runtime.counters import Counters, kind_of
+from tickgate.server.runtime.signals import Signal
 from tickgate.server.runtime.timekeeper import Timekeeper
 from tickgate.wire.replies import Stamp
 
 log = logging.getLogger(__name__)
+
+_RIGHT_OF_WAY = 0.02  # the longest that orders wait for a halt to be written
 
 
 class Ledger(Applier):
@@ -37,6 +40,8 @@ class Ledger(Applier):
     ) -> None:
         super().__init__(core, sequence, journal, timekeeper, counters)
         self._brake = brake
+        self.stopping = 0  # the calls with a halt or a kill switch that are being journalled
+        self._stopped = Signal()
 
     @property
     def hold_from(self) -> datetime:
@@ -50,8 +55,14 @@ class Ledger(Applier):
             raise error
         if not all(isinstance(command, Event | KillSwitch | LiveLimit | Notice | Position) for command in commands):
             await self.journal.await_history()
-        while (answer := await self._to_the_end(self._submit(commands, caller, arrived))) is None:
-            await self.catch_up()
+        has_stop = any(map(is_stop, commands))
+        self.stopping += has_stop
+        try:
+            while (answer := await self._to_the_end(self._submit(commands, caller, arrived))) is None:
+                await self.catch_up()
+        finally:
+            self.stopping -= has_stop
+            self._stopped.fire()
         receipts, stamp = answer
         for command, receipt in zip(commands, receipts, strict=True):
             if isinstance(command, Event):
@@ -65,6 +76,10 @@ class Ledger(Applier):
                 message = "a live limit was lifted" if command.lift else "a live limit was set"
                 log.warning(message, extra={"caller": caller, "limit": to_builtins(command)})
         return receipts, stamp
+
+    async def give_way(self) -> None:
+        """Orders wait for a halt that has arrived. It is written sooner so, and they are judged under it."""
+        await self._stopped.until(lambda: not self.stopping, _RIGHT_OF_WAY)
 
     def validate(self, commands: Sequence[Command]) -> tuple[list[Receipt], Stamp]:
         return self.core.draft(commands, self.now(), self.hold_from).receipts(), self.stamp

@@ -120,8 +120,10 @@ class BookStream:
 
     async def _answer(self, data: bytes) -> bytes:
         """The order path. Between reading the state and having the verdicts, nothing else can run."""
-        started = perf_counter()
         ledger, decisions = self._ledger, self._decisions
+        if ledger.stopping:
+            await ledger.give_way()
+        started = perf_counter()
         try:
             steps, request = read_request(data)
         except InputError:

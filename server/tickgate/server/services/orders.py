@@ -56,8 +56,10 @@ class OrdersService:
 
     async def check_stream(self, data: bytes, identity: Identity, lane: Lane) -> bytes:
         """The order path. Between reading the state and having the reply, nothing else can run."""
-        started = perf_counter()
         ledger, decisions = self._ledger, self._decisions
+        if ledger.stopping:
+            await ledger.give_way()
+        started = perf_counter()
         try:
             orders, request = _read(data)
         except InputError:
