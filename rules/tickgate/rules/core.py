@@ -13,6 +13,7 @@ from tickgate.rules.model.commands import Command, Event, KillSwitch, LiveLimit,
 from tickgate.rules.model.errors import InputError, RulebookError, field
 from tickgate.rules.model.instruments import Contract, parse_contract
 from tickgate.rules.model.orders import ANYONE, Caller, Order, OrderFields, require_label, typed_fields
+from tickgate.rules.model.outcomes import OutcomeKind
 from tickgate.rules.model.risk import Provision
 from tickgate.rules.model.times import NEVER
 from tickgate.rules.model.verdicts import Explanation, Verdict, invalid
@@ -33,7 +34,7 @@ from tickgate.rules.rulebook.deadlines import deadlines
 from tickgate.rules.rulebook.futures import future_terms
 from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.state.catalogue import Catalogue
-from tickgate.rules.state.records import Change, Record
+from tickgate.rules.state.records import Booking, Change, Move, Record
 from tickgate.rules.state.state import State
 from tickgate.rules.tracking.blotters import Blotters
 
@@ -104,9 +105,11 @@ class Core:
             # The state has forgotten old series and their aliases.
             self.checker.gates.forget()
             self._strikes.forget()
-        if change.outcomes or not all(isinstance(record, Event) for record in change.records):
-            self.processing.books_changed()
-        if any(isinstance(record, KillSwitch | LiveLimit) for record in change.records):
+        kinds = set(map(type, change.records))
+        if change.outcomes or kinds - {Event}:
+            are_premiums = all(outcome.kind is OutcomeKind.PREMIUM_DUE for outcome in change.outcomes)
+            self.processing.books_changed(by_fills=are_premiums and kinds <= {Event, Move, Booking})
+        if kinds & {KillSwitch, LiveLimit}:
             self.checker.allowances.forget()
             if self.facts.controls.learn_sizes():
                 self.checker.gates.forget()

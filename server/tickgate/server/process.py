@@ -20,6 +20,7 @@ def serve(config: Config) -> bool:
     # An order gives up the interpreter several times on its way, and each time waits this long behind a busy thread.
     # Any shorter, and the journal's thread interrupts orders so often that a busy feed costs a third of them.
     sys.setswitchinterval(0.001)
+    gc.set_threshold(20_000)  # a batch of orders or fills makes thousands of objects that soon die by themselves
     return asyncio.run(_serve(config))
 
 

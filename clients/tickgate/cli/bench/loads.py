@@ -121,13 +121,14 @@ async def feeding(
 
 
 async def acknowledgements(client: Client, seconds: float) -> list[float]:
-    """The time that each takes, of halts that come every 20 ms on a contract that no order is for."""
+    """The time that each takes, of halts that come every 40 ms on a contract that no order is for."""
     times, end = [], perf_counter() + seconds
     for state in cycle(["halted", "open"]):
         started = perf_counter()
         await client.submit(Event("state", "OEH 2040-01", state))
-        times.append(perf_counter() - started)
-        if perf_counter() > end and state == "open":
+        if state == "halted":
+            times.append(perf_counter() - started)
+        elif perf_counter() > end:
             break
         await asyncio.sleep(0.02)
     return times

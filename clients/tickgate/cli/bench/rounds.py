@@ -81,9 +81,11 @@ class _Bench:
         large_rate = await self._rate(self._large_book, self._large_tracked)
         echo_rate = await self._rate(self._echo, self._full)
         rate = await self._rate(self._book, self._tracked)
-        async with feeding(self._controlled.channel, self._events, self._seconds):
-            busy_rate = await self._rate(self._book, self._tracked)
         filling_rate = await self._rate(self._filling_book, self._filling)
+        async with feeding(self._controlled.channel, self._events, 2 * self._seconds):
+            await self._rate(self._book, self._tracked)  # until the feed has as much to work out anew as it ever will
+            busy_rate = await self._rate(self._book, self._tracked)
+        await self._book.reasons(islice(self._tracked, self._pool // BATCH // 4))
         idle = await acknowledgements(self._controlled.client, self._seconds)
         loaded, _ = await asyncio.gather(
             acknowledgements(self._controlled.client, self._seconds), self._rate(self._book, self._tracked)
@@ -161,7 +163,7 @@ class _Bench:
     async def _set_state(self, state: str) -> None:
         """Some load follows unmeasured, since each series is worked out again on its first order."""
         await self._plain.client.submit(*(Event("state", product, state) for product in _PRODUCTS))
-        await self._gate.throughput(self._full, self._seconds / 2)
+        await self._gate.reasons(self._batches[: len(self._batches) // 2])
 
 
 def _middle_and_tail(times: list[float]) -> tuple[float, float]:

@@ -51,9 +51,13 @@ class Processing:
         self._catalogue = catalogue
         self._state = state
         self._agenda: list[_Task] | None = None
+        self._open: set[str] = set()  # the contracts that had positions when it was drawn up
 
-    def books_changed(self) -> None:
-        self._agenda = None
+    def books_changed(self, *, by_fills: bool = False) -> None:
+        """Fills come often, and at a clearing house they change the agenda only by opening or closing a contract."""
+        is_member = self._catalogue.rulebook.settings.book == "member"
+        if not by_fills or is_member or self._open != self._state.positions.open.keys():
+            self._agenda = None
 
     def first_due(self, by: datetime) -> datetime | None:
         """When the earliest step that has its settlement falls due, if any does by then."""
@@ -153,6 +157,7 @@ class Processing:
     def _tasks(self) -> list[_Task]:
         """Each contract's earliest work only, so that a held day holds that contract's later days too."""
         if self._agenda is None:
+            self._open = set(self._state.positions.open)
             self._agenda = sorted(map(self._task, {*self._state.positions.open, *self._state.standing}))
         return self._agenda
 

@@ -31,13 +31,15 @@ class Catalogue:
         self.rulebook = rulebook
         self.market = market
         self.today = FIRST_DAY
+        self._dated = self  # the last that `as_of` gave
         self._grids: dict[tuple[int, Quoted], Grid] = {}
 
     def as_of(self, at: datetime) -> "Catalogue":
-        if (today := chicago_date(at)) == self.today:
-            return self
-        dated = copy(self)
-        dated.today = today
+        dated = self._dated
+        if (today := chicago_date(at)) != dated.today:
+            dated = copy(self)
+            dated.today = today
+            self._dated = dated
         return dated
 
     def resolve(self, text: str, new_aliases: Mapping[str, str] | None = None) -> str:

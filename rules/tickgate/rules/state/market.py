@@ -98,7 +98,9 @@ class Market:
         """The newer of a future's `reference` and its last settlement."""
         reference, days = self.references.get(future), self.daily(EventKind.SETTLE, future)
         settlement = days[max(days)] if days else None
-        return max(filter(None, (reference, settlement)), key=when, default=None)
+        if reference is None or settlement is None:
+            return reference or settlement
+        return settlement if when(settlement) > when(reference) else reference
 
     def final(self, future: str) -> Event | None:
         days = self.daily(EventKind.FINAL, future)

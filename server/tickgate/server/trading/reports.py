@@ -17,6 +17,7 @@ from tickgate.wire.bounds import LARGEST_BATCH
 MOST_UNWRITTEN = 100_000  # beyond it, a stream that brings more is not read
 _IN_AN_ENTRY = LARGEST_BATCH // 4  # drafting them holds up the orders
 _RETRY = 0.2
+_GATHERING = 0.025  # the rest after an entry, since one costs as much as ten fills do
 
 OnReceipt = Callable[[Report, Receipt], None]
 
@@ -34,7 +35,7 @@ class ReportWriter:
     def __init__(self, ledger: Ledger) -> None:
         self.waiting: deque[_Waiting] = deque()
         self._ledger = ledger
-        self._answered = 0
+        self._answered = self._awaited = 0
         self._changed = Signal()
 
     def add(self, reports: Iterable[tuple[Report, Receipt | None]], blotter: Blotter, on_receipt: OnReceipt) -> None:
@@ -47,7 +48,8 @@ class ReportWriter:
 
     async def written(self, timeout: float | None = None) -> bool:
         """Wait until all those added so far have their receipts."""
-        goal = self._answered + len(self.waiting)
+        goal = self._awaited = self._answered + len(self.waiting)
+        self._changed.fire()
         return await self._changed.until(lambda: self._answered >= goal, timeout)
 
     async def run(self) -> None:
@@ -57,6 +59,10 @@ class ReportWriter:
                 await self._write(list(islice(self.waiting, _IN_AN_ENTRY)))
             except JournalError:  # which the ledger has logged and counted
                 await asyncio.sleep(_RETRY)
+            await self._changed.until(self._is_pressed, _GATHERING)
+
+    def _is_pressed(self) -> bool:
+        return self._awaited > self._answered or len(self.waiting) >= _IN_AN_ENTRY
 
     async def _write(self, some: list[_Waiting]) -> None:
         unjudged = [each for each in some if each.receipt is None]

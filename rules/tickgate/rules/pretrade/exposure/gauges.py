@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Final
+
 from tickgate.rules.pretrade.exposure.holders import Sides, times
+
+_WORD: Final = 2**61  # a ceiling is kept within a machine word, and any order beyond that is judged in full
 
 
 class _Part:
@@ -19,20 +23,23 @@ class Gauge:
     No order that keeps them within `ceiling`, and each of its months within `month_ceiling`, can reach a level.
     """
 
-    __slots__ = ("ceiling", "month_ceiling", "parts", "weight")
+    __slots__ = ("ceiling", "month_ceiling", "only", "parts", "weight")
 
     def __init__(
         self, parts: list[tuple[Sides, int]], weight: int, ceiling: int | None, month_ceiling: int | None
     ) -> None:
         self.parts = [_Part(sides, weight) for sides, weight in parts]
         self.weight = weight
-        self.ceiling = ceiling
+        self.only = parts[0][0] if len(parts) == 1 and parts[0][1] == 1 else None
+        self.ceiling = None if ceiling is None else min(ceiling, _WORD)
         self.month_ceiling = month_ceiling
 
     def admits(self, size: int, months: list[str]) -> bool:
         if self.weight != 1:
             size = times(self.weight, size)
-        if self.ceiling is not None and self._used("") + size > self.ceiling:
+        only = self.only
+        used = self._used("") if only is None else max(only.long, only.short)
+        if self.ceiling is not None and used + size > self.ceiling:
             return False
         if self.month_ceiling is not None:
             for month in months:

@@ -47,11 +47,14 @@ class Weight:
     `credit` is an outright's signed weight. `code` is the future's product, and empty where no limit applies.
     """
 
-    __slots__ = ("code", "credit", "credit_long", "credit_short", "deltas", "is_exact")
+    __slots__ = ("by_month", "code", "credit", "credit_long", "credit_short", "deltas", "down", "is_exact", "up")
 
     def __init__(self, code: str, deltas: list[Delta], credit: int, credit_long: int, credit_short: int) -> None:
         self.code = code
         self.deltas = deltas
+        self.up = sum([each.up for each in deltas if not each.month])
+        self.down = sum([each.down for each in deltas if not each.month])
+        self.by_month = [each for each in deltas if each.month] or None
         self.is_exact = all(each.low == each.high for each in deltas)
         self.credit = credit
         self.credit_long = credit_long
@@ -158,8 +161,13 @@ class Line:
             self.holder.trade(netted_in, times(self.traded if sign > 0 else -self.traded, weight.credit))
 
     def _count_working(self, is_buy: bool, change: int) -> None:
-        for delta in self.instrument.weight.deltas:
-            self._sides(delta).add_working(is_buy, change, delta.up, delta.down)
+        weight = self.instrument.weight
+        if weight.code:
+            sides = self.holder.future(weight.code)
+            sides.add_working(is_buy, change, weight.up, weight.down)
+            if weight.by_month is not None:
+                for delta in weight.by_month:
+                    sides.month(delta.month).add_working(is_buy, change, delta.up, delta.down)
         self._count_credit(is_buy, change)
 
     def _count_credit(self, is_buy: bool, change: int) -> None:

@@ -12,11 +12,11 @@ from tickgate.rules.model.instruments import contract_of, is_call, product_of, s
 from tickgate.rules.model.times import chicago_date
 from tickgate.rules.pretrade.valuation import black
 from tickgate.rules.rulebook.contracts import contract_terms
+from tickgate.rules.rulebook.premium import Grid
 from tickgate.rules.state.catalogue import Catalogue
 from tickgate.rules.state.market import when
 
 _YEAR = 365 * 86_400
-_implied = lru_cache(maxsize=65_536)(black.implied_deviation)
 
 
 class Model(Struct, frozen=True, gc=False):
@@ -52,11 +52,15 @@ def model_of(catalogue: Catalogue, series: str) -> Model | None:
     for settlement in reversed(catalogue.market.settlements(series)):
         day = chicago_date(when(settlement))
         if day in futures:
-            grid, future = catalogue.grid(product_of(series), day), float(futures[day].value)
-            call, strike = is_call(series), strike_of(series) / NANO
-            deviation = _implied(call, future, strike, grid.amount(settlement.value) / grid.multiplier / NANO)
-            return Model(call, strike, terms.last_trade, when(futures[day]), future, deviation)
+            return _fitted(settlement, futures[day], catalogue.grid(product_of(series), day), terms.last_trade)
     return None
+
+
+@lru_cache(maxsize=65_536)
+def _fitted(option: Event, future: Event, grid: Grid, last_trade: datetime) -> Model:
+    call, strike, price = is_call(option.instrument), strike_of(option.instrument) / NANO, float(future.value)
+    deviation = black.implied_deviation(call, price, strike, grid.amount(option.value) / grid.multiplier / NANO)
+    return Model(call, strike, last_trade, when(future), price, deviation)
 
 
 def value_at_volatility(series: str, last_trade: datetime, future: Event, percent: float, at: datetime) -> int:
