@@ -93,6 +93,15 @@ def test_a_directory_with_no_log_is_an_error(tmp_path, name):
     assert done.exit_code == 2 and "holds no decision log" in done.stderr
 
 
+async def test_an_export_has_the_orders_type_after_the_older_columns(server, client, data):
+    await client.check(GOOD._replace(order_type="stop_limit", stop_price="1'30", time_in_force="gtc"))
+    await server.condition.decisions.flush()
+    (row,) = csv.DictReader(command("decisions", "--data", data, "--format", "csv").stdout.splitlines())
+    assert list(row.values())[-3:] == ["stop_limit", "1'30", "gtc"]
+    header = command("whatif", "--data", data, "--format", "csv").stdout.strip()
+    assert header.endswith("simulated,was,book,replaces,order_type,stop_price,time_in_force")
+
+
 def test_each_format_has_a_stored_sample():
     assert len(list(STORED.iterdir())) == FORMAT_VERSION
 

@@ -21,7 +21,7 @@ from tickgate.cli.options.common import (
     together,
 )
 from tickgate.cli.output.failures import REJECTED
-from tickgate.cli.output.reports import ORDER_FIELDS, VERDICT_COLUMNS, VERDICT_FIELDS, verdict_row
+from tickgate.cli.output.reports import ORDER_FIELDS, ORDER_TYPE_FIELDS, VERDICT_COLUMNS, VERDICT_FIELDS, verdict_row
 from tickgate.cli.output.tables import Output, note
 from tickgate.clients import LoggedDecision
 from tickgate.rules import InputError, Reason, Verdict, load_rulebook
@@ -40,9 +40,8 @@ _FIELDS = (
     "sequence",
     "rulebook_version",
     "simulated",
-    "book",
-    "replaces",
 )
+_LATER_FIELDS = ("book", "replaces", *ORDER_TYPE_FIELDS)  # after the others, whose places programs rely on
 _period = together(
     click.option("--since", type=DAY_OR_TIME, help="From this day or time, included."),
     click.option("--until", type=DAY_OR_TIME, help="Up to this day or time, not included."),
@@ -80,7 +79,7 @@ async def decisions(data: Path | None, target: Target, style: str, **query: Any)
       tickgate decisions --data tickgate-data --format csv > decisions.csv
     """
     count = 0
-    with Output(style, _FIELDS, ("time", "caller", "account", *VERDICT_COLUMNS)) as output:
+    with Output(style, (*_FIELDS, *_LATER_FIELDS), ("time", "caller", "account", *VERDICT_COLUMNS)) as output:
         async for logged in _found(data, target, query):
             output.write(_row(logged, logged.decision, output))
             count += 1
@@ -117,7 +116,9 @@ def whatif(
     """
     _require_log(data)
     trial, count = WhatIf(data, load_rulebook(*overlay, edition=edition)), 0
-    with Output(style, (*_FIELDS, "was"), ("time", "account", "id", "order", "was", "verdict", "remark")) as output:
+    with Output(
+        style, (*_FIELDS, "was", *_LATER_FIELDS), ("time", "account", "id", "order", "was", "verdict", "remark")
+    ) as output:
         for logged, verdict in trial.changes(since, until):
             output.write(_row(logged, verdict, output) | {"was": logged.decision.reason or "ACCEPT"})
             count += 1
