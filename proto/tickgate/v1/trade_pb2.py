@@ -28,15 +28,15 @@ from tickgate.v1 import common_pb2 as tickgate_dot_v1_dot_common__pb2
 from tickgate.v1 import orders_pb2 as tickgate_dot_v1_dot_orders__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17tickgate/v1/trade.proto\x12\x0btickgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atickgate/v1/clearing.proto\x1a\x18tickgate/v1/common.proto\x1a\x18tickgate/v1/orders.proto\"9\n\x07Replace\x12\x0b\n\x03ref\x18\x01 \x01(\t\x12!\n\x05order\x18\x02 \x01(\x0b\x32\x12.tickgate.v1.Order\"9\n\tOrderFill\x12\x0b\n\x03ref\x18\x01 \x01(\t\x12\x1f\n\x04\x66ill\x18\x02 \x01(\x0b\x32\x11.tickgate.v1.Fill\"\xa9\x02\n\x0cTradeMessage\x12!\n\x03new\x18\x01 \x01(\x0b\x32\x12.tickgate.v1.OrderH\x00\x12\'\n\x07replace\x18\x02 \x01(\x0b\x32\x14.tickgate.v1.ReplaceH\x00\x12\x10\n\x06\x63\x61ncel\x18\x03 \x01(\tH\x00\x12\x12\n\x08replaced\x18\x04 \x01(\tH\x00\x12\x11\n\x07refused\x18\x05 \x01(\tH\x00\x12\x0e\n\x04\x64one\x18\x06 \x01(\tH\x00\x12&\n\x04\x66ill\x18\x07 \x01(\x0b\x32\x16.tickgate.v1.OrderFillH\x00\x12!\n\x04\x62ust\x18\x08 \x01(\x0b\x32\x11.tickgate.v1.BustH\x00\x12.\n\x07\x63orrect\x18\t \x01(\x0b\x32\x1b.tickgate.v1.FillCorrectionH\x00\x42\t\n\x07message\"\xab\x01\n\x0cWorkingOrder\x12!\n\x05order\x18\x01 \x01(\x0b\x32\x12.tickgate.v1.Order\x12 \n\x05\x66ills\x18\x02 \x03(\x0b\x32\x11.tickgate.v1.Fill\x12(\n\x0creplacements\x18\x03 \x03(\x0b\x32\x12.tickgate.v1.Order\x12,\n\x08\x61\x63\x63\x65pted\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"p\n\x07Opening\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\x12\x1d\n\x15replace_restates_open\x18\x02 \x01(\x08\x12*\n\x07working\x18\x03 \x03(\x0b\x32\x19.tickgate.v1.WorkingOrder\x12\x0c\n\x04more\x18\x04 \x01(\x08\"\xca\x01\n\x0cTradeRequest\x12+\n\x08messages\x18\x01 \x03(\x0b\x32\x19.tickgate.v1.TradeMessage\x12\x14\n\x0cmin_sequence\x18\x02 \x01(\x04\x12\x10\n\x08\x62\x61tch_id\x18\x03 \x01(\x04\x12%\n\x07opening\x18\x04 \x01(\x0b\x32\x14.tickgate.v1.Opening\x12\r\n\x05\x63lose\x18\x05 \x01(\x08\x12/\n\x0breplay_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"S\n\rReportReceipt\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x02 \x01(\t\x12%\n\x07receipt\x18\x03 \x01(\x0b\x32\x14.tickgate.v1.Receipt\"b\n\nStopNotice\x12#\n\x06reason\x18\x01 \x01(\x0e\x32\x13.tickgate.v1.Reason\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\x12\x0c\n\x04rule\x18\x03 \x01(\t\x12\x11\n\torder_ids\x18\x04 \x03(\t\"\x8e\x02\n\rTradeResponse\x12&\n\x08verdicts\x18\x01 \x03(\x0b\x32\x14.tickgate.v1.Verdict\x12!\n\x05stamp\x18\x02 \x01(\x0b\x32\x12.tickgate.v1.Stamp\x12\x10\n\x08\x62\x61tch_id\x18\x03 \x01(\x04\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08receipts\x18\x05 \x03(\x0b\x32\x1a.tickgate.v1.ReportReceipt\x12\x10\n\x08released\x18\x06 \x03(\t\x12&\n\x05stops\x18\x07 \x03(\x0b\x32\x17.tickgate.v1.StopNotice\x12\x0e\n\x06\x63losed\x18\x08 \x01(\x08\"\x9c\x01\n\x08\x42ookInfo\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\x12%\n\x05state\x18\x03 \x01(\x0e\x32\x16.tickgate.v1.BookState\x12)\n\x05since\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07working\x18\x05 \x01(\x04\x12\x10\n\x08\x61\x63\x63ounts\x18\x06 \x03(\t\"\x12\n\x10ListBooksRequest\"9\n\x11ListBooksResponse\x12$\n\x05\x62ooks\x18\x01 \x03(\x0b\x32\x15.tickgate.v1.BookInfo\"(\n\x18ListWorkingOrdersRequest\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\"\xb1\x01\n\tOpenOrder\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x03 \x01(\t\x12\x0e\n\x06series\x18\x04 \x01(\t\x12\x1f\n\x04side\x18\x05 \x01(\x0e\x32\x11.tickgate.v1.Side\x12\x10\n\x08quantity\x18\x06 \x01(\x03\x12\x0e\n\x06\x66illed\x18\x07 \x01(\x03\x12\x10\n\x08reserved\x18\x08 \x01(\x03\x12\x14\n\x0cis_day_order\x18\t \x01(\x08\"C\n\x19ListWorkingOrdersResponse\x12&\n\x06orders\x18\x01 \x03(\x0b\x32\x16.tickgate.v1.OpenOrder\".\n\x10\x43loseBookRequest\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\x12\x0c\n\x04note\x18\x02 \x01(\t\"[\n\x11\x43loseBookResponse\x12#\n\x04\x62ook\x18\x01 \x01(\x0b\x32\x15.tickgate.v1.BookInfo\x12!\n\x05stamp\x18\x02 \x01(\x0b\x32\x12.tickgate.v1.Stamp*}\n\tBookState\x12\x1a\n\x16\x42OOK_STATE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x42OOK_STATE_CONNECTED\x10\x01\x12\x1b\n\x17\x42OOK_STATE_DISCONNECTED\x10\x02\x12\x1d\n\x19\x42OOK_STATE_NOT_RECONCILED\x10\x03\x32\xd0\x02\n\x0cTradeService\x12\x42\n\x05Trade\x12\x19.tickgate.v1.TradeRequest\x1a\x1a.tickgate.v1.TradeResponse(\x01\x30\x01\x12J\n\tListBooks\x12\x1d.tickgate.v1.ListBooksRequest\x1a\x1e.tickgate.v1.ListBooksResponse\x12\x64\n\x11ListWorkingOrders\x12%.tickgate.v1.ListWorkingOrdersRequest\x1a&.tickgate.v1.ListWorkingOrdersResponse0\x01\x12J\n\tCloseBook\x12\x1d.tickgate.v1.CloseBookRequest\x1a\x1e.tickgate.v1.CloseBookResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17tickgate/v1/trade.proto\x12\x0btickgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atickgate/v1/clearing.proto\x1a\x18tickgate/v1/common.proto\x1a\x18tickgate/v1/orders.proto\"9\n\x07Replace\x12\x0b\n\x03ref\x18\x01 \x01(\t\x12!\n\x05order\x18\x02 \x01(\x0b\x32\x12.tickgate.v1.Order\"9\n\tOrderFill\x12\x0b\n\x03ref\x18\x01 \x01(\t\x12\x1f\n\x04\x66ill\x18\x02 \x01(\x0b\x32\x11.tickgate.v1.Fill\"\xa9\x02\n\x0cTradeMessage\x12!\n\x03new\x18\x01 \x01(\x0b\x32\x12.tickgate.v1.OrderH\x00\x12\'\n\x07replace\x18\x02 \x01(\x0b\x32\x14.tickgate.v1.ReplaceH\x00\x12\x10\n\x06\x63\x61ncel\x18\x03 \x01(\tH\x00\x12\x12\n\x08replaced\x18\x04 \x01(\tH\x00\x12\x11\n\x07refused\x18\x05 \x01(\tH\x00\x12\x0e\n\x04\x64one\x18\x06 \x01(\tH\x00\x12&\n\x04\x66ill\x18\x07 \x01(\x0b\x32\x16.tickgate.v1.OrderFillH\x00\x12!\n\x04\x62ust\x18\x08 \x01(\x0b\x32\x11.tickgate.v1.BustH\x00\x12.\n\x07\x63orrect\x18\t \x01(\x0b\x32\x1b.tickgate.v1.FillCorrectionH\x00\x42\t\n\x07message\"\xab\x01\n\x0cWorkingOrder\x12!\n\x05order\x18\x01 \x01(\x0b\x32\x12.tickgate.v1.Order\x12 \n\x05\x66ills\x18\x02 \x03(\x0b\x32\x11.tickgate.v1.Fill\x12(\n\x0creplacements\x18\x03 \x03(\x0b\x32\x12.tickgate.v1.Order\x12,\n\x08\x61\x63\x63\x65pted\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8e\x01\n\x07Opening\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\x12\x1d\n\x15replace_restates_open\x18\x02 \x01(\x08\x12*\n\x07working\x18\x03 \x03(\x0b\x32\x19.tickgate.v1.WorkingOrder\x12\x0c\n\x04more\x18\x04 \x01(\x08\x12\x0b\n\x03run\x18\x05 \x01(\x04\x12\x0f\n\x07resumes\x18\x06 \x01(\x08\"\xca\x01\n\x0cTradeRequest\x12+\n\x08messages\x18\x01 \x03(\x0b\x32\x19.tickgate.v1.TradeMessage\x12\x14\n\x0cmin_sequence\x18\x02 \x01(\x04\x12\x10\n\x08\x62\x61tch_id\x18\x03 \x01(\x04\x12%\n\x07opening\x18\x04 \x01(\x0b\x32\x14.tickgate.v1.Opening\x12\r\n\x05\x63lose\x18\x05 \x01(\x08\x12/\n\x0breplay_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"S\n\rReportReceipt\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x02 \x01(\t\x12%\n\x07receipt\x18\x03 \x01(\x0b\x32\x14.tickgate.v1.Receipt\"b\n\nStopNotice\x12#\n\x06reason\x18\x01 \x01(\x0e\x32\x13.tickgate.v1.Reason\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\x12\x0c\n\x04rule\x18\x03 \x01(\t\x12\x11\n\torder_ids\x18\x04 \x03(\t\"\x8e\x02\n\rTradeResponse\x12&\n\x08verdicts\x18\x01 \x03(\x0b\x32\x14.tickgate.v1.Verdict\x12!\n\x05stamp\x18\x02 \x01(\x0b\x32\x12.tickgate.v1.Stamp\x12\x10\n\x08\x62\x61tch_id\x18\x03 \x01(\x04\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08receipts\x18\x05 \x03(\x0b\x32\x1a.tickgate.v1.ReportReceipt\x12\x10\n\x08released\x18\x06 \x03(\t\x12&\n\x05stops\x18\x07 \x03(\x0b\x32\x17.tickgate.v1.StopNotice\x12\x0e\n\x06\x63losed\x18\x08 \x01(\x08\"\x9c\x01\n\x08\x42ookInfo\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\x12%\n\x05state\x18\x03 \x01(\x0e\x32\x16.tickgate.v1.BookState\x12)\n\x05since\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07working\x18\x05 \x01(\x04\x12\x10\n\x08\x61\x63\x63ounts\x18\x06 \x03(\t\"\x12\n\x10ListBooksRequest\"9\n\x11ListBooksResponse\x12$\n\x05\x62ooks\x18\x01 \x03(\x0b\x32\x15.tickgate.v1.BookInfo\"(\n\x18ListWorkingOrdersRequest\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\"\xb1\x01\n\tOpenOrder\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x03 \x01(\t\x12\x0e\n\x06series\x18\x04 \x01(\t\x12\x1f\n\x04side\x18\x05 \x01(\x0e\x32\x11.tickgate.v1.Side\x12\x10\n\x08quantity\x18\x06 \x01(\x03\x12\x0e\n\x06\x66illed\x18\x07 \x01(\x03\x12\x10\n\x08reserved\x18\x08 \x01(\x03\x12\x14\n\x0cis_day_order\x18\t \x01(\x08\"C\n\x19ListWorkingOrdersResponse\x12&\n\x06orders\x18\x01 \x03(\x0b\x32\x16.tickgate.v1.OpenOrder\".\n\x10\x43loseBookRequest\x12\x0c\n\x04\x62ook\x18\x01 \x01(\t\x12\x0c\n\x04note\x18\x02 \x01(\t\"[\n\x11\x43loseBookResponse\x12#\n\x04\x62ook\x18\x01 \x01(\x0b\x32\x15.tickgate.v1.BookInfo\x12!\n\x05stamp\x18\x02 \x01(\x0b\x32\x12.tickgate.v1.Stamp*}\n\tBookState\x12\x1a\n\x16\x42OOK_STATE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x42OOK_STATE_CONNECTED\x10\x01\x12\x1b\n\x17\x42OOK_STATE_DISCONNECTED\x10\x02\x12\x1d\n\x19\x42OOK_STATE_NOT_RECONCILED\x10\x03\x32\xd0\x02\n\x0cTradeService\x12\x42\n\x05Trade\x12\x19.tickgate.v1.TradeRequest\x1a\x1a.tickgate.v1.TradeResponse(\x01\x30\x01\x12J\n\tListBooks\x12\x1d.tickgate.v1.ListBooksRequest\x1a\x1e.tickgate.v1.ListBooksResponse\x12\x64\n\x11ListWorkingOrders\x12%.tickgate.v1.ListWorkingOrdersRequest\x1a&.tickgate.v1.ListWorkingOrdersResponse0\x01\x12J\n\tCloseBook\x12\x1d.tickgate.v1.CloseBookRequest\x1a\x1e.tickgate.v1.CloseBookResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tickgate.v1.trade_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_BOOKSTATE']._serialized_start=2192
-  _globals['_BOOKSTATE']._serialized_end=2317
+  _globals['_BOOKSTATE']._serialized_start=2223
+  _globals['_BOOKSTATE']._serialized_end=2348
   _globals['_REPLACE']._serialized_start=153
   _globals['_REPLACE']._serialized_end=210
   _globals['_ORDERFILL']._serialized_start=212
@@ -45,32 +45,32 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TRADEMESSAGE']._serialized_end=569
   _globals['_WORKINGORDER']._serialized_start=572
   _globals['_WORKINGORDER']._serialized_end=743
-  _globals['_OPENING']._serialized_start=745
-  _globals['_OPENING']._serialized_end=857
-  _globals['_TRADEREQUEST']._serialized_start=860
-  _globals['_TRADEREQUEST']._serialized_end=1062
-  _globals['_REPORTRECEIPT']._serialized_start=1064
-  _globals['_REPORTRECEIPT']._serialized_end=1147
-  _globals['_STOPNOTICE']._serialized_start=1149
-  _globals['_STOPNOTICE']._serialized_end=1247
-  _globals['_TRADERESPONSE']._serialized_start=1250
-  _globals['_TRADERESPONSE']._serialized_end=1520
-  _globals['_BOOKINFO']._serialized_start=1523
-  _globals['_BOOKINFO']._serialized_end=1679
-  _globals['_LISTBOOKSREQUEST']._serialized_start=1681
-  _globals['_LISTBOOKSREQUEST']._serialized_end=1699
-  _globals['_LISTBOOKSRESPONSE']._serialized_start=1701
-  _globals['_LISTBOOKSRESPONSE']._serialized_end=1758
-  _globals['_LISTWORKINGORDERSREQUEST']._serialized_start=1760
-  _globals['_LISTWORKINGORDERSREQUEST']._serialized_end=1800
-  _globals['_OPENORDER']._serialized_start=1803
-  _globals['_OPENORDER']._serialized_end=1980
-  _globals['_LISTWORKINGORDERSRESPONSE']._serialized_start=1982
-  _globals['_LISTWORKINGORDERSRESPONSE']._serialized_end=2049
-  _globals['_CLOSEBOOKREQUEST']._serialized_start=2051
-  _globals['_CLOSEBOOKREQUEST']._serialized_end=2097
-  _globals['_CLOSEBOOKRESPONSE']._serialized_start=2099
-  _globals['_CLOSEBOOKRESPONSE']._serialized_end=2190
-  _globals['_TRADESERVICE']._serialized_start=2320
-  _globals['_TRADESERVICE']._serialized_end=2656
+  _globals['_OPENING']._serialized_start=746
+  _globals['_OPENING']._serialized_end=888
+  _globals['_TRADEREQUEST']._serialized_start=891
+  _globals['_TRADEREQUEST']._serialized_end=1093
+  _globals['_REPORTRECEIPT']._serialized_start=1095
+  _globals['_REPORTRECEIPT']._serialized_end=1178
+  _globals['_STOPNOTICE']._serialized_start=1180
+  _globals['_STOPNOTICE']._serialized_end=1278
+  _globals['_TRADERESPONSE']._serialized_start=1281
+  _globals['_TRADERESPONSE']._serialized_end=1551
+  _globals['_BOOKINFO']._serialized_start=1554
+  _globals['_BOOKINFO']._serialized_end=1710
+  _globals['_LISTBOOKSREQUEST']._serialized_start=1712
+  _globals['_LISTBOOKSREQUEST']._serialized_end=1730
+  _globals['_LISTBOOKSRESPONSE']._serialized_start=1732
+  _globals['_LISTBOOKSRESPONSE']._serialized_end=1789
+  _globals['_LISTWORKINGORDERSREQUEST']._serialized_start=1791
+  _globals['_LISTWORKINGORDERSREQUEST']._serialized_end=1831
+  _globals['_OPENORDER']._serialized_start=1834
+  _globals['_OPENORDER']._serialized_end=2011
+  _globals['_LISTWORKINGORDERSRESPONSE']._serialized_start=2013
+  _globals['_LISTWORKINGORDERSRESPONSE']._serialized_end=2080
+  _globals['_CLOSEBOOKREQUEST']._serialized_start=2082
+  _globals['_CLOSEBOOKREQUEST']._serialized_end=2128
+  _globals['_CLOSEBOOKRESPONSE']._serialized_start=2130
+  _globals['_CLOSEBOOKRESPONSE']._serialized_end=2221
+  _globals['_TRADESERVICE']._serialized_start=2351
+  _globals['_TRADESERVICE']._serialized_end=2687
 # @@protoc_insertion_point(module_scope)

@@ -230,6 +230,8 @@ class Opening(_message.Message):
     REPLACE_RESTATES_OPEN_FIELD_NUMBER: _builtins.int
     WORKING_FIELD_NUMBER: _builtins.int
     MORE_FIELD_NUMBER: _builtins.int
+    RUN_FIELD_NUMBER: _builtins.int
+    RESUMES_FIELD_NUMBER: _builtins.int
     book: _builtins.str
     """The book's name, in at most 64 characters. It belongs to the caller that first opened it, until it is closed.
     Only the opening's first request has it, and `replace_restates_open`.
@@ -238,6 +240,12 @@ class Opening(_message.Message):
     """True if the exchange takes a replace's quantity as the new open quantity. The sum is then held until its answer."""
     more: _builtins.bool
     """True if the next request goes on with the opening. Until the last, no request may hold a `new` or a `replace`."""
+    run: _builtins.int
+    """A random number that a gateway chooses when it starts, and gives in the first request of each of its openings."""
+    resumes: _builtins.bool
+    """True if this run has opened the book before. If another has opened it since, the opening gets ABORTED, so that a
+    gateway that was cut off cannot take the book back from its successor.
+    """
     @_builtins.property
     def working(self) -> _containers.RepeatedCompositeFieldContainer[Global___WorkingOrder]:
         """At most 1,024 working orders."""
@@ -249,10 +257,12 @@ class Opening(_message.Message):
         replace_restates_open: _builtins.bool = ...,
         working: _abc.Iterable[Global___WorkingOrder] | None = ...,
         more: _builtins.bool = ...,
+        run: _builtins.int = ...,
+        resumes: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["book", b"book", "more", b"more", "replace_restates_open", b"replace_restates_open", "working", b"working"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["book", b"book", "more", b"more", "replace_restates_open", b"replace_restates_open", "resumes", b"resumes", "run", b"run", "working", b"working"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,6 +1,7 @@
 """Restarts, broken streams, callers that give up, and the lease among replicas."""
 
 import asyncio
+from contextlib import AsyncExitStack
 from datetime import timedelta
 
 import pytest
@@ -58,6 +59,26 @@ async def test_after_a_restart_a_books_holders_wait_until_it_opens_or_is_closed(
         assert (await room(client), (await book.new(buy(1, "o2", "G2"))).reason) == (40, waits)
         await client.close_book("gone")
         assert await book.new(buy(50, "o2", "G2"))
+
+
+@pytest.mark.parametrize("restart", [False, True])
+async def test_a_gateway_that_was_cut_off_cannot_take_the_book_back_from_its_successor(start, restart):
+    async with AsyncExitStack() as serving, Wire() as old_wire, Wire() as new_wire:
+        old_wire.to = new_wire.to = (await serving.enter_async_context(start())).address
+        async with Client(old_wire.address, timeout=30) as first, Client(new_wire.address, timeout=30) as second:
+            old = await first.open_book("desk")
+            await break_off(old_wire, old)
+            new = await second.open_book("desk", [WorkingOrder(buy(30, "o1"))])
+            address = new_wire.to
+            if restart:
+                await break_off(new_wire, new)
+                await serving.aclose()
+                address = (await serving.enter_async_context(start())).address
+            old_wire.to = address
+            await until(lambda: old.is_closed)
+            new_wire.to = address
+            await new.flush()
+            assert await room(second) == 20
 
 
 async def test_reports_of_an_outage_are_delivered_and_orders_are_not(client, wire, gateway):

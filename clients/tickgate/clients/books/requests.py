@@ -79,10 +79,10 @@ def require_sendable(make: Callable[[], pb.TradeMessage]) -> pb.TradeMessage:
 
 
 def opening(
-    name: str, restates_open: bool, working: Iterable[WorkingOrder], owed: Iterable[pb.TradeMessage]
+    first: pb.Opening, working: Iterable[WorkingOrder], owed: Iterable[pb.TradeMessage]
 ) -> Iterator[pb.TradeRequest]:
     """The working orders, and then the reports that have had no receipt."""
-    request, size = pb.TradeRequest(opening=pb.Opening(book=name, replace_restates_open=restates_open)), 0
+    request, size = pb.TradeRequest(opening=first), 0
     for part in _parts(working, owed):
         if size >= FULL or len(request.messages) + len(request.opening.working) >= LARGEST_BATCH:
             request.opening.more = True

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -44,6 +45,7 @@ class BookStream:
         self.mailbox = Mailbox(working, self.timeout, self._changed)
         self.trouble: Exception | None = _down("the book is not open yet")
         self.is_over = self.is_opening = False
+        self._first = pb.Opening(book=name, replace_restates_open=working.restates_open, run=secrets.randbits(63))
         self._connection = connection
         self._least_sequence = least_sequence
         self._change: asyncio.Event | None = None
@@ -122,7 +124,7 @@ class BookStream:
                 mailbox.set_aside(self.trouble)
             mailbox.diverged.clear()
             self.is_opening, owed = True, [report.message for report in mailbox.owed]
-            for request in opening(self.name, mailbox.working.restates_open, list(mailbox.working), owed):
+            for request in opening(self._first, list(mailbox.working), owed):
                 request.batch_id = 1
                 if mailbox.replay_time is not None:
                     request.replay_time.CopyFrom(to_timestamp(mailbox.replay_time))
@@ -134,7 +136,7 @@ class BookStream:
         finally:
             self.is_opening = False
         mailbox.working.opened(from_timestamp(reply.time))
-        self.trouble = None
+        self.trouble, self._first.resumes = None, True
         self._changed()
         return link, call
 

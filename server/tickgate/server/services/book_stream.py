@@ -17,7 +17,7 @@ from tickgate.server.runtime.clock import ReplayClock
 from tickgate.server.runtime.counters import Counters
 from tickgate.server.runtime.errors import Outage
 from tickgate.server.services.verdicts import ReplyWriter
-from tickgate.server.trading.books import Books
+from tickgate.server.trading.books import Books, Claim
 from tickgate.server.trading.messages import Step, Taken, read_request, take, take_back, unavailable
 from tickgate.server.trading.outbox import Outbox
 from tickgate.server.transport.access import Identity
@@ -40,6 +40,7 @@ def _time_field(seconds: int) -> bytes:
 
 class BookStream:
     _outbox: Outbox
+    _claim: Claim
 
     def __init__(
         self,
@@ -59,7 +60,6 @@ class BookStream:
         self._identity = identity
         self._lane = lane
         self._blotter: Blotter | None = None
-        self._term = 0
         self._is_open = self._is_over = False
 
     async def serve(self, context: Context) -> None:
@@ -180,9 +180,7 @@ class BookStream:
             raise InputError(f"opening: {'the book is open already' if self._is_open else 'the book is not open yet'}")
         if self._blotter is None:
             require_label("book", opening.book)
-            self._blotter, self._term = await self._books.begin(
-                opening.book, self._identity, opening.replace_restates_open
-            )
+            self._blotter, self._claim = await self._books.begin(opening, self._identity)
         elif opening.book:
             raise InputError("opening: only its first request names the book")
         blotter = self._blotter
@@ -193,7 +191,7 @@ class BookStream:
             restore_all(blotters, blotter, blotters.batch(ledger.clock.now(), self._identity), opening.working)
             self._lane.charge(perf_counter() - started)
             if not opening.more:
-                await self._books.commit(blotter, self._term, self._outbox)
+                await self._books.commit(blotter, self._claim, self._outbox)
                 self._is_open, self._outbox.blotter = True, blotter
         return blotter
 

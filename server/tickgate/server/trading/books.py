@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Collection
 from datetime import datetime
 from time import monotonic
+from typing import NamedTuple
 
 import grpc
 
@@ -18,6 +19,7 @@ from tickgate.server.trading.lease import Tenure
 from tickgate.server.trading.outbox import Outbox
 from tickgate.server.trading.reports import ReportWriter
 from tickgate.server.transport.access import Identity, Refusal
+from tickgate.v1.trade_pb2 import Opening
 from tickgate.wire.books import BookInfo, BookState
 
 log = logging.getLogger(__name__)
@@ -25,6 +27,14 @@ log = logging.getLogger(__name__)
 MOST_BOOKS = 1024
 _REPORTS_PATIENCE = 10.0
 _STALE_PATIENCE = 2.0
+
+
+class Claim(NamedTuple):
+    """An opening's right to its book: the term of the lease in which it began, and the gateway's run."""
+
+    term: int
+    run: int
+    resumes: bool
 
 
 class Books:
@@ -44,34 +54,37 @@ class Books:
         self._changing = asyncio.Lock()  # so that a book is not opened while it is being closed
         self._await_absent()
 
-    async def begin(self, name: str, identity: Identity, restates_open: bool) -> tuple[Blotter, int]:
-        """A book to fill with working orders, and the term of the lease in which it must be committed."""
+    async def begin(self, opening: Opening, identity: Identity) -> tuple[Blotter, Claim]:
+        """A book to fill with working orders, and the claim with which to commit it."""
         await self.tenure.require()
-        _require_available(self._ledger.core.state.gateways, name, identity.name)
-        return self._ledger.core.blotters.begin(name, identity.name, restates_open), self._term
+        core, claim = self._ledger.core, Claim(self._term, opening.run, opening.resumes)
+        _require_available(core.state.gateways, opening.book, identity.name, claim)
+        return core.blotters.begin(opening.book, identity.name, opening.replace_restates_open), claim
 
-    async def commit(self, blotter: Blotter, term: int, outbox: Outbox) -> None:
+    async def commit(self, blotter: Blotter, claim: Claim, outbox: Outbox) -> None:
         """Nothing else runs between the book's taking effect and the caller's next step."""
         async with self._changing:
-            await self.record_use(blotter)
-            if term != self._term or not self.tenure.holds():
+            await self.record_use(blotter, claim)
+            if claim.term != self._term or not self.tenure.holds():
                 raise Outage("the books changed hands during the opening")
             if earlier := self.connected.get(blotter.name):
-                earlier.end(Refusal(grpc.StatusCode.ABORTED, f"the book {quoted(blotter.name)} has been opened again"))
+                earlier.end(_opened_again(blotter.name))
             self._ledger.core.blotters.commit(blotter)
             self.connected[blotter.name] = outbox
             self._changed(blotter.name, "a book was opened", caller=blotter.owner, working=blotter.working)
 
-    async def record_use(self, blotter: Blotter) -> None:
+    async def record_use(self, blotter: Blotter, claim: Claim | None = None) -> None:
         """Journal the book's name and its new accounts, unless they are there. Raises Outage if that cannot be done."""
         accounts, blotter.new_accounts = blotter.new_accounts, []
 
         def use(state: State) -> list[BookUse]:
             if not self.tenure.holds():
                 raise Outage(self.tenure.elsewhere())
-            _require_available(state.gateways, blotter.name, blotter.owner)
-            unknown = _unknown(state.gateways, blotter.name, accounts)
-            return [] if unknown is None else [BookUse(blotter.name, blotter.owner, unknown)]
+            gateways, name = state.gateways, blotter.name
+            _require_available(gateways, name, blotter.owner, claim)
+            known, run = gateways.accounts.get(name, ()), claim.run if claim else gateways.runs.get(name, 0)
+            unknown = tuple(account for account in accounts if account not in known)
+            return [BookUse(name, blotter.owner, unknown, run)] if unknown or run != gateways.runs.get(name) else []
 
         try:
             if use(self._ledger.core.state):
@@ -187,15 +200,14 @@ class Books:
             core.blotters.await_accounts(awaited)
 
 
-def _require_available(gateways: Gateways, name: str, caller: str) -> None:
+def _opened_again(name: str) -> Refusal:
+    return Refusal(grpc.StatusCode.ABORTED, f"the book {quoted(name)} has been opened again")
+
+
+def _require_available(gateways: Gateways, name: str, caller: str, claim: Claim | None) -> None:
     if gateways.owners.get(name, caller) != caller:
         raise Refusal(grpc.StatusCode.PERMISSION_DENIED, f"caller {quoted(caller)} may not use the name {quoted(name)}")
+    if claim and claim.resumes and gateways.runs.get(name, claim.run) != claim.run:
+        raise _opened_again(name)
     if name not in gateways.owners and len(gateways.owners) >= MOST_BOOKS:
         raise Refusal(grpc.StatusCode.RESOURCE_EXHAUSTED, f"a server holds at most {MOST_BOOKS:,} books")
-
-
-def _unknown(gateways: Gateways, name: str, accounts: Collection[str]) -> tuple[str, ...] | None:
-    """None if the journal has the book and all of these."""
-    known = gateways.accounts.get(name)
-    unknown = tuple(account for account in accounts if known is None or account not in known)
-    return unknown if unknown or known is None else None
