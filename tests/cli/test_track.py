@@ -41,6 +41,8 @@ def last_two(result):
         ([NEW, "replace,b,a,A,ZB 2027-03,buy,5,116", "replaced,,b,,,,,", "fill,e,b,,,,2,116"], 15),
         ([NEW, "replace,b,a,A,ZB 2027-03,buy,15,116", "refused,,b,,,,,"], 10),
         ([NEW.replace("116", "116.01"), FILL], 16),
+        ([NEW, "new,a,,B,ZB 2027-03,sell,1,junk", FILL, "done,,a,,,,,"], 16),
+        ([NEW, "new,a,,A,ZB 2027-04,buy,1,116", FILL, "done,,a,,,,,"], 16),
         (["fill,e,gone,A,ZBH7,sell,3,116"], 23),
         ([SPREAD, "fill,e,a,,,,4,1", "done,,a,,,,,"], 16),
         ([SPREAD, "fill,e,a,,,,4,1", "done,,a,,,,,", "correct,c,e,,,,3,1"], 17),

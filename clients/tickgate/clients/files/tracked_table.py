@@ -21,6 +21,8 @@ from tickgate.rules.model.working import MOST_IN_ALL_BOOKS
 from tickgate.rules.rulebook.rulebook import Rulebook
 
 _MESSAGES = ("new", "replace", "cancel", *REPORTS)
+# An order that cannot be read is rejected before its id is looked at.
+_ID_MAY_BE_TAKEN = (Reason.DUPLICATE_ORDER, Reason.INVALID_ORDER, Reason.UNKNOWN_SERIES)
 
 
 def tracked_rows(source: Source, table: Table, rulebook: Rulebook) -> Iterator[TrackedRow]:
@@ -62,7 +64,7 @@ class _Day:
 
     def _judged(self, order: Order, ref: str, verdict: Verdict) -> None:
         """The file may show that an order traded, although it is rejected here."""
-        if verdict.accepted or order.id not in self._orders or not (ref or verdict.reason is Reason.DUPLICATE_ORDER):
+        if verdict.accepted or order.id not in self._orders or not (ref or verdict.reason in _ID_MAY_BE_TAKEN):
             self._orders[order.id] = order
 
     def reports(self, message: str, ref: str, row: Cells, time: datetime | None) -> list[Report]:
