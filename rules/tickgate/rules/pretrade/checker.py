@@ -83,16 +83,18 @@ class Checker:
     def judge(self, ticket: Ticket) -> Verdict:
         """An accept counts toward the account's rate."""
         gate, premium = ticket.gate, ticket.premium
-        is_otherwise_sound = self._is_within_bounds(ticket)
+        is_otherwise_sound, largest = self._is_within_bounds(ticket), ticket.allowance.value
+        is_affordable = largest is None or times(ticket.order.quantity, abs(premium.steps)) <= largest
         verdict = premium.verdict
-        if not (is_otherwise_sound and gate.admits(premium.steps)):
+        if not (is_otherwise_sound and is_affordable and gate.admits(premium.steps)):
             rejection = self._refusal(ticket)
             if rejection is not None:
                 return rejection
-            if is_otherwise_sound and premium.steps != NO_STEPS and not self.has_shadow:
+            only_price_is_in_doubt = is_otherwise_sound and premium.steps != NO_STEPS and not self.has_shadow
+            if only_price_is_in_doubt:
                 self._catch_up(gate)
                 verdict = self.verdict(ticket, self.checklist.first_of_gate(ticket), [])
-            else:
+            if not only_price_is_in_doubt or (verdict.accepted and not is_affordable):
                 findings, warnings = self.review(ticket)
                 verdict = self.verdict(ticket, findings, warnings)
             if not verdict.accepted:
@@ -132,16 +134,13 @@ class Checker:
             self.gates.bound(gate, gate.collar)
 
     def _is_within_bounds(self, ticket: Ticket) -> bool:
-        """All but the gate's range of prices. The short cut knows the kinds of bound, and none of the checks."""
-        batch, gate, allowance, steps = ticket.batch, ticket.gate, ticket.allowance, ticket.premium.steps
-        quantity = ticket.order.quantity
+        """All but those on its price and value. The short cut knows the kinds of bound, and none of the checks."""
+        batch, gate, allowance, quantity = ticket.batch, ticket.gate, ticket.allowance, ticket.order.quantity
         if not (batch.is_clear and gate.is_clear and allowance.is_clear and ticket.stop is None):
             return False
         if batch.accounts is not None and allowance.account not in batch.accounts:
             return False
         if quantity * gate.size > allowance.quantity:
-            return False
-        if allowance.value is not None and times(quantity, abs(steps)) > allowance.value:
             return False
         for gauge in allowance.position:
             if not gauge.admits(times(quantity, gate.gross), gate.months):

@@ -50,7 +50,9 @@ def restore(
 
 def _ticket(blotters: Blotters, batch: Batch, order: OrderFields) -> Ticket:
     """Its prices are not needed, so a rulebook that has changed since cannot make them a fault."""
-    ticket = blotters.checker.read(order.at_market(), batch)
+    ticket = blotters.checker.read(order, batch)
+    if not isinstance(ticket, Ticket):
+        ticket = blotters.checker.read(order.at_market(), batch)
     if not isinstance(ticket, Ticket):
         raise InputError(ticket.detail)
     if not order.id:
