@@ -56,6 +56,7 @@ def test_when_a_future_stops_trading(future, ends):
         ZB 2027-04 | 116        | UNKNOWN_SERIES
         ZB 2026-12 | 116        | EXPIRED
         ZB 2027-3  | 116        | INVALID_ORDER
+        DJ 2027-03 | 48000      | UNKNOWN_SERIES  # none was listed after June 2015
         DD 2027-03 | 48000      | UNKNOWN_SERIES  # the rulebook has no tick for it
         GF 2027-03 | 350.025    | ACCEPT
         GF 2027-03 | 0.0125     | OFF_TICK
