@@ -8,7 +8,7 @@ import sys
 from uuid import uuid4
 
 from tickgate.clients import Book, Client, ClientError
-from tickgate.rules import Fill, Order
+from tickgate.rules import Fill, Order, Side
 
 ORDERS = [
     Order("OZB 2027-03 C 115", "buy", 10, "1'35", account="A1", id="py-1"),
@@ -30,7 +30,7 @@ async def route(book: Book, order: Order) -> str:
 async def hear_from_the_exchange(book: Book) -> None:
     """This stands in for execution reports: one contract of each order fills, and the rest is cancelled."""
     for order in [working.order for working in book.working()]:
-        fill = Fill(uuid4().hex, order.account, order.series, order.side, 1, order.premium)
+        fill = Fill(uuid4().hex, order.account, order.series, Side(order.side), 1, str(order.premium))
         receipt = book.fill(order.id, fill)  # reports never wait, and are kept through an outage
         book.done(order.id)
         print(f"{order.id} filled 1 for ${(await receipt).premium_usd}, and the rest is released")
