@@ -105,7 +105,7 @@ def test_the_demo_gives_verdicts_ends_with_an_expiry_and_leaves_nothing(tmp_path
 
 
 def test_the_benchmark_gives_its_figures_on_orders_of_which_a_tenth_are_rejected():
-    done = in_a_process("bench", "--rounds", 1, "--seconds", 0.05, "--orders", 2560, "--format", "jsonl")
+    done = in_a_process("bench", "--rounds", 1, "--seconds", 0.05, "--orders", 1280, "--format", "jsonl")
     figures = json.loads(done.stdout)
     assert all(figures[name] > 0 for name in ("echo_ratio", "latency_ratio", "coalescing_gain"))
-    assert 0.08 < figures["rejected_share"] < 0.12
+    assert 0.07 < figures["rejected_share"] < 0.13

@@ -18,6 +18,7 @@ from tickgate.rules import Event, Order
 BATCH = 128
 _SPREADS = 0.2
 _LAG = 20  # the requests for which a tracked order works
+_TRIAL = 10_000  # fewer orders than this are a trial of the benchmark itself, on a tenth of the market
 _PRODUCTS = ("OZB", "OYM", "OEH", "GF")
 
 Figures = dict[str, float]
@@ -42,7 +43,8 @@ class _Bench:
     def __init__(self, seconds: float, pool: int) -> None:
         self._seconds = seconds
         self._pool = pool
-        self._small, self._large = Workload(1), Workload(10)
+        scale = 1 if pool >= _TRIAL else 0.1
+        self._small, self._large = Workload(scale), Workload(10 * scale)
         self._orders = list(islice(self._small.orders(), pool))
         self._events = self._small.events()
         self._batches = messages(self._orders, BATCH, pool // BATCH)

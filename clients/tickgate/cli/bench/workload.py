@@ -69,17 +69,17 @@ class _Series(NamedTuple):
 class Workload:
     """At scale 1 it has 2,000 series, 500 spreads, 200 accounts and 2,000 positions."""
 
-    def __init__(self, scale: int = 1) -> None:
+    def __init__(self, scale: float = 1) -> None:
         self._random = Random(scale)
-        self.accounts = [f"A{number}" for number in range(200 * scale)]
+        self.accounts = [f"A{number}" for number in range(round(200 * scale))]
+        each = round(500 * scale)
         self._futures: dict[str, _Product] = {}
-        self.series = [series for product in _PRODUCTS for series in islice(self._list(product), 500 * scale)]
+        self.series = [series for product in _PRODUCTS for series in islice(self._list(product), each)]
         chains = defaultdict(list)
         for series in self.series:
             chains[contract_of(series.name), is_call(series.name)].append(series)
-        self._verticals = [
-            self._random.sample(chain, 2) for chain in self._random.choices(list(chains.values()), k=500 * scale)
-        ]
+        pairable = [chain for chain in chains.values() if len(chain) > 1]
+        self._verticals = [self._random.sample(chain, 2) for chain in self._random.choices(pairable, k=each)]
 
     def setup(self) -> Iterator[Command]:
         random = self._random
