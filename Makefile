@@ -15,8 +15,8 @@ test: .venv/.compiled  ## Run the tests
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 test-interpreted: .venv/.developer  ## Run the order path's tests without its compiled modules
-	TICKGATE_COMPILED=0 $(BIN)/pytest --quiet --numprocesses 2 tests/rules/pretrade tests/rules/tracking tests/wire \
-		tests/server/services/test_orders.py
+	TICKGATE_COMPILED=0 $(BIN)/pytest --quiet tests/rules/pretrade tests/rules/tracking tests/wire \
+		tests/server/services/test_orders.py tests/server/trading/test_stream.py
 
 lint: .venv/.developer  ## Check style, types, imports and the schemas
 	$(BIN)/ruff check
@@ -57,6 +57,7 @@ $(BIN)/python:
 
 .venv/.compiled: .venv/.developer $(COMPILED_FROM)
 	$(BIN)/python deploy/compile.py
+	$(BIN)/python -m compileall -q proto rules server clients/tickgate  # tests start many processes
 	@touch $@
 
 # The generator has an environment of its own, since it needs an older protobuf than the one that is pinned.
