@@ -77,6 +77,7 @@ class Model:
         self._fills = {}  # by account and id: the series, or None if it came too late to count
         self._changes = defaultdict(list)
         self._lapsed = Counter()
+        self._given = {}  # when each notice first came
         self._processed = {}  # each series' last day with an outcome
         self._finished = set()  # the accounts and series whose longs expiry has ended
         self._finals = defaultdict(list)
@@ -134,6 +135,7 @@ class Model:
         return "taken"
 
     def notice(self, notice, now):
+        self._given.setdefault(notice, now)
         first, status = self._answers.get((notice.account, notice.id), (None, None))
         if first == notice:
             return status
@@ -268,14 +270,17 @@ class Model:
             for each in self.standing
             if (each[0].kind, each[0].account, each[0].series) == ("abandon", account, series)
         ]
-        while (excess := sum(self._left(notice) for notice, _ in own) - max(self.held[account, series], 0)) > 0:
-            notice = (newest := own.pop())[0]
-            self.fates.append(Fate("REFUSED", account, series, day, min(excess, self._left(notice))))
-            self._lapsed[notice] += self.fates[-1].quantity
+        ledger, kept, refusals = self._ledgers[account, series], 0, []
+        for entry in own:
+            notice = entry[0]
+            lowest = min(self.held[account, series], ledger.lowest(self._given[notice]))
+            if lapsed := self._left(notice) - min(self._left(notice), max(lowest - kept, 0)):
+                refusals.insert(0, Fate("REFUSED", account, series, day, lapsed))
+                self._lapsed[notice] += lapsed
+            kept += self._left(notice)
             if not self._left(notice):
-                self.standing.remove(newest)
-            else:
-                break
+                self.standing.remove(entry)
+        self.fates += refusals
 
     def _keep(self, account, series, ledger, now):
         self._ledgers[account, series] = ledger

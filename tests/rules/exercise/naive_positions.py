@@ -34,5 +34,11 @@ class Ledger:
         delivered = sum(change for when, change in self.outcomes if counted < when <= time)
         return self.snapshots.get(counted, 0) + traded + delivered
 
+    def lowest(self, since):
+        """The least that the position has been from a time on, or from its last snapshot if that is later."""
+        start = max(since, self.counted)
+        times = [each.time for some in (self.trades, *self.changes.values()) for each in some]
+        return min(self.position(max(time, start)) for time in (start, *times, *(when for when, _ in self.outcomes)))
+
     def traded_from(self, time):
         return sum(self.standing(each) for each in self.trades if each.time >= time)

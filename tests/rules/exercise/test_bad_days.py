@@ -93,6 +93,23 @@ def test_abandonments_lapse_newest_first_when_the_position_falls_and_do_not_come
     assert fates[2:4] == ["ABANDONED L 6", "EXERCISED L 4 +4 $4000.00"]
 
 
+@pytest.mark.parametrize("sale", ["fill", "snapshot"])
+@pytest.mark.parametrize("arrival", list(permutations(range(2))))
+def test_a_sale_lapses_an_abandonment_even_if_a_later_purchase_is_reported_first(sale, arrival):
+    books = Books().hold(CALL, L=10, S=-14)
+    books.at("01-11 09:30").notice("abandon", CALL, 10)
+    books.at("01-11 12:00").snapshot().restart()
+    counted = Position("L", CALL, 4, when("01-11 10:00"))
+    news = [
+        lambda: books.fill(CALL, -6, time="01-11 10:00") if sale == "fill" else books.send(counted),
+        lambda: books.fill(CALL, 10, time="01-11 11:00"),
+    ]
+    for place in arrival:
+        news[place]()
+    fates = books.at("01-22 15:00").settle(ZB, "116").at("01-22 19:00").fates()
+    assert fates[:3] == ["REFUSED L 6", "ABANDONED L 4", "EXERCISED L 10 +10 $10000.00"]
+
+
 @pytest.mark.parametrize("price_arrives", ["01-11 18:30", "01-25 09:00"])
 def test_the_evenings_fills_are_left_out_of_the_days_exercise_and_draw(price_arrives):
     books = Books().hold(PUT, L=10, S=-10)

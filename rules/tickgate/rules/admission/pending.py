@@ -1,7 +1,10 @@
 """The books as a draft's earlier commands would leave them, and all that follows from a change of position."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import date, datetime
+from functools import partial
+from itertools import accumulate
 
 from msgspec.structs import replace
 
@@ -162,8 +165,8 @@ class PendingBooks:
         if not is_series(series):
             return APPLIED
         self._pin(contract_of(series))
-        if self.state.abandoned(account, series) > max(after.quantity, 0):
-            self._lapse_abandonments(account, series, after.quantity)
+        if self.state.abandoned(account, series):
+            self._lapse_abandonments(after)
         if days := bearing_on_position(self.state, before, after, dated):
             return Receipt(Status.APPLIED, warning=self.open_break(account, series, cause, days))
         return APPLIED
@@ -175,11 +178,23 @@ class PendingBooks:
             size = multiplier(self.catalogue, terms.contract, chicago_date(self.at))
             self.records.append(Pin(contract, self.catalogue.underlying(terms), size))
 
-    def _lapse_abandonments(self, account: str, series: str, position: int) -> None:
+    def _lowest(self, held: Holding, notice: Answer) -> int:
+        """The least that a position has been since a notice, or since its last snapshot if that is later."""
+        if notice.since is None:
+            return held.quantity
+        key, since = (held.account, held.instrument), max(notice.since, held.counted)
+        pending = [(each.time, each.change) for each in self._moves.get(key, ()) if each.time > since]
+        undone: Counter[datetime] = Counter()
+        for time, change in (*self.state.positions.changes(*key, since), *pending):
+            undone[time] -= change
+        return min(accumulate((undone[time] for time in sorted(undone, reverse=True)), initial=held.quantity))
+
+    def _lapse_abandonments(self, held: Holding) -> None:
+        account, series = held.account, held.instrument
         own = [
             self._answers.get(key, each) for key, each in self.state.standing_in(series).items() if key[0] == account
         ]
-        for answer, refusal in lapse_abandonments(own, position, chicago_date(self.at), self.at):
+        for answer, refusal in lapse_abandonments(own, partial(self._lowest, held), chicago_date(self.at), self.at):
             self._answers[answer.key] = answer
             self.records.append(answer)
             self.outcomes.append(refusal)

@@ -116,7 +116,11 @@ class SeriesDay:
         for answer in self._standing:
             by_account[answer.notice.account].append(answer)
         day, at = self._day, self._at
-        return [each for name, own in by_account.items() for each in lapse_abandonments(own, left[name], day, at)]
+
+        def lowest(answer: Answer) -> int:
+            return left[answer.notice.account]
+
+        return [each for own in by_account.values() for each in lapse_abandonments(own, lowest, day, at)]
 
     def _assignments(self, assigned: dict[str, int], contracts: int) -> Iterator[Outcome]:
         rule, due = self._dates.assignment_on(self._day).rule, self._dates.assignment(self._day)

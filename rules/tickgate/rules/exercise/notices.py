@@ -1,6 +1,6 @@
 """Notices to exercise, to abandon, to withdraw either and to assign: which are accepted, and why not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
 
 from msgspec import Struct
@@ -89,16 +89,21 @@ def refusal_of(answer: Answer, quantity: int, why: str, day: date, at: datetime)
 
 
 def lapse_abandonments(
-    own: Sequence[Answer], position: int, day: date, at: datetime
-) -> Iterator[tuple[Answer, Outcome]]:
-    """An account's abandonments beyond its position are refused, newest first, and do not come back (reading)."""
-    abandonments = [each for each in own if each.standing and each.notice.kind is NoticeKind.ABANDON]
-    excess = sum(each.quantity for each in abandonments) - max(position, 0)
-    for answer in reversed(abandonments):
-        if (lapsed := min(excess, answer.quantity)) > 0:
-            excess -= lapsed
-            rest = replace(answer, lapsed=answer.lapsed + lapsed, standing=lapsed < answer.quantity)
-            yield rest, refusal_of(answer, lapsed, POSITION_FELL, day, at)
+    own: Sequence[Answer], lowest: Callable[[Answer], int], day: date, at: datetime
+) -> list[tuple[Answer, Outcome]]:
+    """An account's abandonments beyond its position are refused, newest first, and do not come back (reading).
+
+    `lowest` is the least that the position has been since a notice, so a sale counts however late it is reported.
+    """
+    kept, lapses = 0, []
+    for answer in own:
+        if answer.standing and answer.notice.kind is NoticeKind.ABANDON:
+            left = min(answer.quantity, max(lowest(answer) - kept, 0))
+            kept += left
+            if lapsed := answer.quantity - left:
+                rest = replace(answer, lapsed=answer.lapsed + lapsed, standing=left > 0)
+                lapses.append((rest, refusal_of(answer, lapsed, POSITION_FELL, day, at)))
+    return lapses[::-1]
 
 
 def _admit(notice: Notice, catalogue: Catalogue, state: State) -> Notice:
@@ -168,7 +173,8 @@ class _NoticeReview:
             self._require_free_long()
         detail = f"to be processed from {spoken(self._dates.processing(day))}"
         receipt = Receipt(Status.APPLIED, detail, rule, self._overrun() if notice.kind is NoticeKind.EXERCISE else "")
-        return NoticeResult(receipt, (Answer(notice, receipt, day, standing=True),))
+        since = max(self._at, self._state.positions.get(notice.account, notice.series).changed)
+        return NoticeResult(receipt, (Answer(notice, receipt, day, standing=True, since=since),))
 
     def refuse(self, refusal: _Refusal) -> NoticeResult:
         notice = self._notice

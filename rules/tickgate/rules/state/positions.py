@@ -92,6 +92,12 @@ class Positions:
         trail = self._trails.get((account, instrument))
         return sum(trail[_place_after(trail, time) + 1 :: 2]) if trail else 0
 
+    def changes(self, account: str, instrument: str, time: datetime) -> list[tuple[datetime, int]]:
+        """Those after a time, with their own times, as far back as the trail reaches."""
+        trail = self._trails.get((account, instrument)) or array("q")
+        places = range(_place_after(trail, time), len(trail), 2)
+        return [(LONG_AGO + trail[place] * INSTANT, trail[place + 1]) for place in places]
+
     def __iter__(self) -> Iterator[Holding]:
         for holdings in self._holdings.values():
             yield from holdings.values()

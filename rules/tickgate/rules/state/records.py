@@ -148,6 +148,7 @@ class Answer(Stored, frozen=True, tag="answer"):
     day: date
     standing: bool = False
     lapsed: int = 0
+    since: datetime | None = None  # the time of the position that it was accepted on, which format 1 did not keep
 
     @property
     def quantity(self) -> int:
