@@ -15,6 +15,7 @@ from tickgate.wire.bounds import LARGEST_BATCH
 
 _ROUND = b"@round@"  # in a fill's id, where each trip round the pool puts its own number
 _FILLING = 20
+_STAMP = b"\x12"  # how our server starts a reply. The echo's are not parsed, so these must not be.
 
 
 class RawBook(RawStream):
@@ -30,13 +31,9 @@ class RawBook(RawStream):
 
     async def _read(self) -> bytes:
         """Passes over the responses that only bring receipts."""
-        while not _is_reply(reply := await super()._read()):
+        while not (reply := await super()._read()).startswith(_STAMP):
             pass
         return reply
-
-
-def _is_reply(response: bytes) -> bool:
-    return pb.TradeResponse.FromString(response).batch_id > 0
 
 
 def tracked_messages(orders: Sequence[Order], size: int, lag: int, *, filling: bool = False) -> list[bytes]:
