@@ -41,7 +41,7 @@ _MEANINGS = {
 def bench(context: click.Context, rounds: int, seconds: float, orders: int, style: str) -> None:
     """Measure the server against a bare gRPC echo server, on loopback.
 
-    The server runs as shipped, with metrics and the decision log on. It takes about two minutes.
+    The server runs as shipped, with metrics and the decision log on. It takes a few minutes.
 
     \b
       tickgate bench
@@ -67,13 +67,14 @@ async def tracking(ending: int, style: str) -> None:
 
 
 @bench.command()
+@click.option("--millions", type=click.IntRange(1, 100), default=2, help="Of orders. Default: 2.")
 @format_option
 @asynchronous
-async def memory(style: str) -> None:
+async def memory(millions: int, style: str) -> None:
     """Memory with 100,000 series, under orders, junk and a client that never reads."""
     from tickgate.cli.bench.studies.memory import measure
 
-    _show(await measure(), style)
+    _show(await measure(millions), style)
 
 
 @bench.command()

@@ -1,4 +1,4 @@
-"""The server's memory with 100,000 series: under 10 million orders, junk, and a client that never reads."""
+"""The server's memory with 100,000 series: under millions of orders, junk, and a client that never reads."""
 
 import asyncio
 from collections.abc import Iterator
@@ -26,20 +26,20 @@ def junk(good: Iterator[Order]) -> Iterator[Order]:
         )[number % 4]
 
 
-async def measure() -> dict[str, float]:
+async def measure(millions: int) -> dict[str, float]:
     workload = Workload(50)
     pool = messages(workload.orders(), BATCH, MILLION // BATCH)
     async with loaded_server(workload, "--decision-log-megabytes", "500") as server:
         stream, child = RawStream(server.channel), server.process
         figures: dict[str, float] = {"series": (await server.client.status()).series, "megabytes": child.megabytes()}
         nonsense = junk(workload.orders())
-        for name, millions in (
-            ("orders", [pool] * 10),
+        for name, loads in (
+            ("orders", [pool] * millions),
             ("junk", (messages(nonsense, BATCH, len(pool)) for _ in range(2))),
         ):
-            for number, million in enumerate(millions, 1):
+            for number, million in enumerate(loads, 1):
                 assert "UNAVAILABLE" not in await stream.reasons(million)
-                if number in (1, 2, 10):
+                if number in (1, 2, millions):
                     figures[f"megabytes_after_{number}_million_{name}"] = child.megabytes()
         deaf: Any = server.channel.stream_stream(ECHO)()
         with suppress(TimeoutError):
