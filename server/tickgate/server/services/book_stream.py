@@ -21,7 +21,7 @@ from tickgate.server.trading.books import Books, Claim
 from tickgate.server.trading.messages import Step, Taken, read_request, take, take_back, unavailable
 from tickgate.server.trading.outbox import Outbox
 from tickgate.server.transport.access import Identity
-from tickgate.server.transport.calls import Context, write_and_read
+from tickgate.server.transport.calls import BUSY_CALLER, Context, write_and_read
 from tickgate.server.transport.pacing import Lane
 from tickgate.v1 import trade_pb2 as pb
 from tickgate.wire.books import restore_all
@@ -29,8 +29,6 @@ from tickgate.wire.bounds import ADMITTED_KEY
 from tickgate.wire.messages import from_timestamp
 
 _PATIENCE = 0.25  # how long an order that names a state number waits for this server to reach it
-_BUSY_CALLER = 2048  # the bytes of a request whose sender has likely sent the next
-_BYTES_A_SECOND = 25_000_000  # the pace of oversized requests, while replies wait for the decision log
 
 
 @lru_cache(maxsize=1)
@@ -86,7 +84,7 @@ class BookStream:
                 break
             if outbox.has_news():
                 reply += outbox.news()
-            if len(data) >= _BUSY_CALLER:
+            if len(data) >= BUSY_CALLER:
                 data = await write_and_read(context, reply, self._answered)
             else:
                 await context.write(reply)
@@ -208,7 +206,7 @@ class BookStream:
         fault = "the request holds a message of no known kind" if taken.unknown else ""
         try:
             if written is not None:
-                self._lane.charge(len(data) / _BYTES_A_SECOND)
+                self._lane.charge_for_logging(len(data))
                 fault = await written or fault
             if blotter.new_accounts and self._is_open:
                 await self._books.record_use(blotter)

@@ -4,7 +4,7 @@ from datetime import datetime
 from itertools import groupby
 from time import perf_counter
 
-from tickgate.rules import Basis, InputError, Reason, Verdict
+from tickgate.rules import InputError, Verdict
 from tickgate.rules.compiled import IS_COMPILED
 from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.instruments import LONGEST_NAME
@@ -14,6 +14,7 @@ from tickgate.server.runtime.clock import ReplayClock
 from tickgate.server.runtime.counters import Counters
 from tickgate.server.services.commands import stamp_of
 from tickgate.server.services.verdicts import ReplyWriter
+from tickgate.server.trading.messages import unavailable
 from tickgate.server.transport.access import Identity
 from tickgate.server.transport.calls import require_batch
 from tickgate.server.transport.pacing import Lane
@@ -27,12 +28,6 @@ from tickgate.wire.verdicts import write_verdict
 # How long an order that names a state number waits for this server to reach it.
 _PATIENCE = 0.25
 _NOTHING_MORE = pb.CheckStreamRequest()
-# The pace of one caller's oversized messages, while replies wait for the decision log.
-_BYTES_A_SECOND = 25_000_000
-
-
-def _unavailable(cause: str) -> Verdict:
-    return Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause)
 
 
 def _read(data: bytes) -> tuple[list[OrderFields], pb.CheckStreamRequest]:
@@ -70,7 +65,7 @@ class OrdersService:
             started = perf_counter()
         at = ledger.clock.now()
         if fault := self._fault(request.min_sequence, at):
-            verdicts = [_unavailable(fault)] * len(orders)
+            verdicts = [unavailable(fault)] * len(orders)
         elif request.replay_times:
             verdicts = await self._replay(request, orders, identity)
         else:
@@ -82,10 +77,10 @@ class OrdersService:
             lane.charge(seconds)
         written = decisions.record(at, identity.name, data, reply) if decisions else None
         if written is not None:
-            lane.charge(len(data) / _BYTES_A_SECOND)
+            lane.charge_for_logging(len(data))
             if fault := await written:
                 self._writer.retract(verdicts)
-                return self._writer.write(orders, [_unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
+                return self._writer.write(orders, [unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
         return reply
 
     async def check(self, data: bytes, identity: Identity, lane: Lane) -> bytes:
@@ -97,7 +92,7 @@ class OrdersService:
     async def explain(self, request: pb.ExplainRequest, identity: Identity) -> pb.ExplainResponse:
         at = self._ledger.clock.now()
         explanation = self._ledger.core.explain(read_fields(request.order), at, identity)
-        verdict = write_verdict(_unavailable(fault) if (fault := self._fault(0, at)) else explanation.verdict)
+        verdict = write_verdict(unavailable(fault) if (fault := self._fault(0, at)) else explanation.verdict)
         verdict.order_id = request.order.id if len(request.order.id) <= LONGEST_NAME else ""
         checks = [to_message(check, pb.CheckResult) for check in explanation.checks]
         return pb.ExplainResponse(verdict=verdict, checks=checks, stamp=stamp_of(self._ledger))

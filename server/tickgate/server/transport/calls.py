@@ -35,7 +35,7 @@ Shape = Callable[[Handler, Any, Context, Identity, Lane], Awaitable[bytes | None
 
 # Any gateway may ask these, and an answer can hold the event loop for long.
 _QUESTIONS = ("Explain", "GetContract", "ListStrikes", "GetStatus")
-_BUSY_CALLER = 2048  # the bytes of a message whose sender has likely sent the next
+BUSY_CALLER = 2048  # the bytes of a message whose sender has likely sent the next
 _DENIALS = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED)
 _STATUSES: list[tuple[type[Exception], grpc.StatusCode]] = [
     (RulebookError, grpc.StatusCode.FAILED_PRECONDITION),
@@ -197,7 +197,7 @@ async def _converse(handler: Handler, _: object, context: Context, identity: Ide
     while isinstance(request, bytes):
         await lane.admit()
         reply = _bytes(await handler(request, identity, lane))
-        if len(request) >= _BUSY_CALLER:
+        if len(request) >= BUSY_CALLER:
             request = await write_and_read(context, reply)
         else:
             await context.write(reply)

@@ -19,6 +19,7 @@ CALLS_PER_CALLER = 256
 _PERIOD = 0.1
 _POLL = 0.005
 _HEAVY = 0.005
+_BYTES_A_SECOND = 25_000_000
 _IDLE_LANES_KEPT = 1024
 
 
@@ -53,6 +54,10 @@ class Lane:
         """A message that held the event loop for long is followed by as long a rest, in which others are served."""
         if seconds > _HEAVY:
             self._rested_at = monotonic() + seconds
+
+    def charge_for_logging(self, size: int) -> None:
+        """Sets the pace of one caller's oversized messages, while replies wait for the decision log."""
+        self.charge(size / _BYTES_A_SECOND)
 
 
 class Lanes:
