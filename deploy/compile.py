@@ -26,10 +26,11 @@ BUILT: Path = LOADER["BUILT"]
 
 # What runs for every order. None of these may define a msgspec Struct or an enum.
 MODULES = """
-    rules/model/fields rules/rulebook/prices
+    rules/model/fields rules/model/rulings rules/rulebook/prices
     rules/pretrade/bounds rules/pretrade/tickets rules/pretrade/rates rules/pretrade/gates rules/pretrade/checker
     rules/pretrade/checklist
     rules/pretrade/exposure/holders rules/pretrade/exposure/lines rules/pretrade/exposure/gauges
+    rules/pretrade/exposure/backlog
     rules/tracking/reservations rules/tracking/blotter rules/tracking/blotters
     wire/scanning wire/joining server/trading/messages
 """.split()  # noqa: SIM905
@@ -44,10 +45,14 @@ follow_imports = silent
 follow_imports = skip
 follow_imports_for_stubs = True
 """
+# The first level of optimisation takes half as long as the second. These let it inline calls, as the second would.
+_FLAGS = ["-fvisibility=hidden", "-fno-plt", "-finline-functions"]
 _SETUP = """
 from mypyc.build import mypycify
 from setuptools import setup
-modules = mypycify({files}, opt_level="2", debug_level="0", group_name="tickgate_order_path")
+modules = mypycify({files}, opt_level="1", debug_level="0", group_name="tickgate_order_path")
+for module in modules:
+    module.extra_compile_args += {flags}
 setup(name="tickgate", packages=[], ext_modules=modules)
 """
 
@@ -66,7 +71,9 @@ def compile_order_path() -> bool:
         for package, source in SOURCES.items():
             shutil.copytree(source, tree / "tickgate" / package, ignore=shutil.ignore_patterns("__pycache__"))
         (tree / "mypy.ini").write_text(_MYPY_INI)
-        (tree / "setup.py").write_text(_SETUP.format(files=[f"tickgate/{module}.py" for module in MODULES]))
+        (tree / "setup.py").write_text(
+            _SETUP.format(files=[f"tickgate/{module}.py" for module in MODULES], flags=_FLAGS)
+        )
         command = [sys.executable, "setup.py", "--quiet", "build_ext", "--build-lib", "out", "--parallel", "2"]
         if subprocess.run(command, cwd=tree, check=False).returncode:
             return False

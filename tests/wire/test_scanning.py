@@ -5,20 +5,28 @@ from random import Random
 import pytest
 
 from tickgate.rules import InputError
-from tickgate.rules.model.fields import OrderFields
+from tickgate.rules.model.decimals import read_decimal
+from tickgate.rules.model.fields import NO_NANOS, OrderFields
 from tickgate.v1 import orders_pb2 as pb
+from tickgate.wire.bounds import require_batch
 from tickgate.wire.messages import parse
 from tickgate.wire.orders import read_orders
-from tickgate.wire.scanning import scan_orders
+from tickgate.wire.scanning import CheckRequest
 
-NAMES = [name for name in dir(OrderFields("", "", 0, "", "", "")) if name[0] != "_" and name != "at_market"]
+NAMES = [
+    name for name in dir(OrderFields("", "", 0, "", "", "")) if name[0] != "_" and name not in ("at_market", "nanos")
+]
 LEGS = [pb.Leg(instrument="ZB 2027-03", ratio="1"), pb.Leg(instrument="ZBM7", ratio="-1")]
 USUAL = {"id": "o1", "account": "A", "series": "OZB 2027-03 C 115", "side": 1, "quantity": 300, "premium": "1'35"}
+PREMIUMS = ["1.5", "-0.25", "0", "-0", "7.", ".5", "-", "1.2.3", "+1", "1e3", "0012.500", "1000000000"]
+PREMIUMS += ["999999999.999999999", "0.0000000001"]
+NANOS = [0, 1_546_875_000, -5, -(2**56), -(2**56) - 1, 2**61, -(2**63)]
 CHANGES = [
     *({name: value} for name in ("id", "account", "series", "premium") for value in ("", "é", "x" * 200)),
     *({name: value} for name in ("side", "order_type", "time_in_force") for value in (0, 1, 2, 4, 5, 6, -1)),
     *({"quantity": value} for value in (0, -1, 2**55, 2**56, 2**63 - 1)),
-    *({"premium": None, "premium_nanos": value} for value in (0, 1_546_875_000, -5, 2**62)),
+    *({"premium": None, "premium_nanos": value} for value in NANOS),
+    *({"premium": value} for value in PREMIUMS),
     *({"series": series, "legs": legs} for series in ("", "ZB") for legs in (LEGS, LEGS[:1], LEGS * 30)),
     {"premium": None, "cabinet_usd": 3},
     {"stop_price": "1"},
@@ -27,13 +35,15 @@ CHANGES = [
 
 
 def scanned(data):
-    orders, rest = scan_orders(data, 3)
-    request = parse(pb.CheckStreamRequest, rest)
-    return orders + read_orders(request.orders), request
+    request = CheckRequest(data)
+    for order in request.orders:
+        assert order.nanos == NO_NANOS or order.nanos == read_decimal(order.premium)
+    return request.orders, request
 
 
 def by_the_library(data):
     request = parse(pb.CheckStreamRequest, data)
+    require_batch(request.orders, "orders")
     return read_orders(request.orders), request
 
 
@@ -50,9 +60,10 @@ def test_any_request_is_read_as_the_library_reads_it(seed):
     random, readable = Random(seed), 0
     for _ in range(1500):
         orders = [
-            pb.Order(**USUAL | random.choice(CHANGES) | random.choice(CHANGES)) for _ in range(random.randrange(5))
+            pb.Order(**USUAL | random.choice(CHANGES) | random.choice(CHANGES)) for _ in range(random.randint(1, 4))
         ]
-        data = bytearray(pb.CheckStreamRequest(orders=orders, batch_id=random.choice([0, 7])).SerializeToString())
+        numbers = {name: random.choice([0, 0, 7, 300, 2**56, 2**64 - 1]) for name in ("min_sequence", "batch_id")}
+        data = bytearray(pb.CheckStreamRequest(orders=orders, **numbers).SerializeToString())
         for _ in range(random.choice([0, 0, 1, 2]) if data else 0):
             place = random.randrange(len(data))
             data[place : place + random.randrange(2)] = random.choice([b"\x0a", b"\x52", b"\x80", random.randbytes(1)])

@@ -1,6 +1,11 @@
 """Limits of the protocol that both ends keep to."""
 
-LARGEST_BATCH = 1024
+from collections.abc import Sized
+from typing import Final
+
+from tickgate.rules.model.errors import InputError
+
+LARGEST_BATCH: Final = 1024
 LARGEST_MESSAGE = 1_100_000  # the longest batch that a client sends, and no more: parsing junk holds up other callers
 GATEWAY_KEY = "tickgate-gateway"
 ADMITTED_KEY = "tickgate-admitted"
@@ -14,3 +19,8 @@ KEEPALIVE = (
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.max_pings_without_data", 0),
 )
+
+
+def require_batch(items: Sized, what: str) -> None:
+    if not 1 <= len(items) <= LARGEST_BATCH:
+        raise InputError(f"a batch holds from 1 to {LARGEST_BATCH:,} {what}, not {len(items):,}")

@@ -15,8 +15,9 @@ from tickgate.rules.model.instruments import Contract, parse_contract
 from tickgate.rules.model.orders import ANYONE, Caller, Order, OrderFields, require_label, typed_fields
 from tickgate.rules.model.outcomes import OutcomeKind
 from tickgate.rules.model.risk import Provision
+from tickgate.rules.model.rulings import Ruling
 from tickgate.rules.model.times import NEVER
-from tickgate.rules.model.verdicts import Explanation, Verdict, invalid
+from tickgate.rules.model.verdicts import Explanation, invalid
 from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.checker import Checker
 from tickgate.rules.pretrade.controls import ControlBook
@@ -71,7 +72,7 @@ class Core:
         )
         self.checker = Checker(self.facts)
         self.blotters = Blotters(self.checker)
-        self._news = MarketNews(self.facts, self.checker.gates)
+        self._news = MarketNews(self.facts, self.checker.gates, self.checker.allowances)
         self._overruns = partial(overruns, exposures, limits)
         self.processing = Processing(self._catalogue, state, self._overruns)
 
@@ -84,7 +85,7 @@ class Core:
         self.names, self.blotters = before.names, before.blotters
         self.blotters.move_to(self.checker)
 
-    def check(self, orders: Iterable[OrderFields], at: datetime, caller: Caller) -> list[Verdict]:
+    def check(self, orders: list[OrderFields], at: datetime, caller: Caller) -> list[Ruling]:
         """Each order alone. Working orders count against it, and it reserves nothing."""
         self.names.meet(caller.name)
         return self.checker.check_all(orders, self.blotters.batch(at, caller))
@@ -173,6 +174,7 @@ class Core:
         with_credit = weigher.with_credit or self.facts.controls.sets_credit()
         if (by_month, with_credit) != (weigher.by_month, weigher.with_credit):
             weigher.by_month, weigher.with_credit = by_month, with_credit
+            self.checker.counts_credit = with_credit
             self._exposures.reweigh_on("")
             self.checker.batch(at, ANYONE)  # so that the gates and the fills are of one trade date
             self._exposures.move_to(at)

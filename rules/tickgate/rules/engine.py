@@ -40,7 +40,7 @@ class Engine:
             fields = typed_fields(order)
         except InputError as error:
             return invalid(str(error))
-        return self._core.check((fields,), instant(at), caller)[0]
+        return self._core.check([fields], instant(at), caller)[0].verdict
 
     def explain(self, order: Order, at: datetime, caller: Caller = ANYONE) -> Explanation:
         """Every check's result. It changes nothing, and does not count toward an order rate."""

@@ -28,6 +28,7 @@ from tickgate.server.services import reflection
 from tickgate.server.services.admin import AdminService
 from tickgate.server.services.clearing import ClearingService
 from tickgate.server.services.market import MarketService
+from tickgate.server.services.order_path import OrderPath
 from tickgate.server.services.orders import OrdersService
 from tickgate.server.services.risk import RiskService
 from tickgate.server.services.trade import TradeService
@@ -85,9 +86,10 @@ async def running(
         if decisions is not None:
             stack.push_async_callback(decisions.close)
             await decisions.flush()
-            if decisions.fault():
-                raise InputError(f"{decisions.directory}: {decisions.fault()}")
-        trade = TradeService(ledger, decisions, counters)
+            if decisions.fault:
+                raise InputError(f"{decisions.directory}: {decisions.fault}")
+        order_path = OrderPath(ledger, decisions, counters)
+        trade = TradeService(order_path)
         trade.books.tenure.address = config.listen
         condition = Condition(ledger, decisions, reloader)
         health = Health(condition, [service.full_name for service in SERVICES])
@@ -103,7 +105,7 @@ async def running(
         metrics_address = config.metrics and _serve_metrics(stack, config.metrics, metrics)
         health_address = config.health and await _serve_health(stack, config.health, health)
         server = listening.new_server()
-        server.add_generic_rpc_handlers(_handlers(calls, condition, counters, trade))
+        server.add_generic_rpc_handlers(_handlers(calls, condition, counters, OrdersService(order_path), trade))
         health.add_to(server)
         address = listening.bind(server, config.listen, certificates.credentials if certificates else None)
         trade.books.tenure.address = address
@@ -120,13 +122,13 @@ def _admit(callers: Callers, calls: Calls, ledger: Ledger) -> None:
 
 
 def _handlers(
-    calls: Calls, condition: Condition, counters: Counters, trade: TradeService
+    calls: Calls, condition: Condition, counters: Counters, orders: OrdersService, trade: TradeService
 ) -> list[grpc.GenericRpcHandler]:
     ledger, decisions = condition.ledger, condition.decisions
     names = [*(service.full_name for service in SERVICES), grpc_health.SERVICE_NAME, reflection.NAMES[1]]
     described = reflection_pb2.DESCRIPTOR.services_by_name["ServerReflection"]
     return [
-        calls.handlers(ORDERS, OrdersService(ledger, decisions, counters), raw=OrdersService.RAW),
+        calls.handlers(ORDERS, orders, raw=OrdersService.RAW),
         calls.handlers(TRADE, trade, whole=TradeService.WHOLE),
         calls.handlers(MARKET, MarketService(ledger, condition)),
         calls.handlers(CLEARING, ClearingService(ledger, counters)),

@@ -108,9 +108,9 @@ class Simulation:
         explained = self.core.explain(orders[0], utc(self.now), caller) if len(orders) > 1 else None
         fields = [typed_fields(order) for order in orders]
         if is_tracked:
-            verdicts = [self.blotter.new(fields[0], self.core.blotters.batch(utc(self.now), caller))]
+            verdicts = [self.blotter.new(fields[0], self.core.blotters.batch(utc(self.now), caller)).verdict]
         else:
-            verdicts = self.core.check(fields, utc(self.now), caller)
+            verdicts = [each.verdict for each in self.core.check(fields, utc(self.now), caller)]
         self.model.release_ended(self.now)
         for number, (order, verdict) in enumerate(zip(orders, verdicts, strict=True)):
             objections = self.model.objections(order, self.now, caller)

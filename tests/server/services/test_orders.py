@@ -135,7 +135,7 @@ async def test_contracts_and_strikes(raw):
 async def test_an_order_waits_for_the_state_that_it_names(raw, client, monkeypatch):
     call = await raw.stream()
     assert reasons(await ask(call, order(), min_sequence=2)) == ["UNAVAILABLE"]
-    monkeypatch.setattr("tickgate.server.services.orders._PATIENCE", 30)
+    monkeypatch.setattr("tickgate.server.services.order_path._PATIENCE", 30)
     await call.write(batch(order(), min_sequence=2))
     await client.submit(HALT)
     assert reasons(await call.read()) == ["HALTED"]

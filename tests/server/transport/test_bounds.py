@@ -17,7 +17,6 @@ from tickgate.rules import Event
 from tickgate.server.monitoring.probes import MOST_WATCHERS
 from tickgate.server.transport import pacing
 from tickgate.v1 import clearing_pb2, market_pb2, orders_pb2
-from tickgate.wire import joining
 from tickgate.wire.bounds import LARGEST_BATCH, LARGEST_MESSAGE
 
 METHODS = {method.descriptor.name: method for method in GUARDED}
@@ -246,8 +245,7 @@ async def test_oversized_fields_bloat_neither_replies_nor_memory(start):
     assert kept < 900_000  # less than one field's junk
 
 
-async def test_the_replies_stay_right_when_their_cache_is_emptied(raw, monkeypatch):
-    monkeypatch.setattr(joining, "_MOST_REMEMBERED", 7)
+async def test_a_recurring_verdict_is_sent_with_each_order_s_own_id(raw):
     reply = await ask(
         await raw.stream(), *(order(id="x" * (each % 5), premium=str(each % 11 + 1)) for each in range(200))
     )

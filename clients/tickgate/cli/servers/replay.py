@@ -76,7 +76,7 @@ class Replay:
         for at, order in orders:
             if at >= self._quiet_until:
                 await self.reach(at)
-            verdicts += self._ledger.core.check([typed_fields(order)], at, ANYONE)
+            verdicts.append(self._ledger.core.check([typed_fields(order)], at, ANYONE)[0].verdict)
         return verdicts
 
     def _next_change(self, now: datetime) -> datetime:

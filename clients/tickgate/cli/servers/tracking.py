@@ -43,7 +43,7 @@ class _Book:
             return verdict
         order, batch = typed_fields(instruction.row.order), self._replay.core.blotters.batch(time_of(row), ANYONE)
         ref, blotter = instruction.ref, self._blotter
-        verdict = blotter.replace(ref, order, batch) if ref else blotter.new(order, batch)
+        verdict = (blotter.replace(ref, order, batch) if ref else blotter.new(order, batch)).verdict
         blotter.released.clear()
         instruction.judged(verdict)
         return verdict

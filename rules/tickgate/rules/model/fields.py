@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Final
+
 from mypy_extensions import mypyc_attr
+
+from tickgate.rules.model.decimals import scaled
+
+NO_NANOS: Final = 2**61
 
 
 @mypyc_attr(acyclic=True)
@@ -10,12 +16,13 @@ class OrderFields:
     """An order whose fields are known to have the right types.
 
     `fault` is what was wrong with it on the wire, if the fields cannot show that. It `is_plain` if it is a limit order
-    whose side, type and time in force need no further look.
+    whose side, type and time in force need no further look. A reader that knows the premium in billionths may say so in
+    `nanos`, and then need not write it out.
     """
 
     __slots__ = (
-        *("account", "fault", "id", "is_buy", "is_plain", "order_type", "premium", "quantity", "series", "side"),
-        *("stop_price", "time_in_force"),
+        *("_premium", "account", "fault", "id", "is_buy", "is_plain", "nanos", "order_type", "quantity", "series"),
+        *("side", "stop_price", "time_in_force"),
     )
 
     def __init__(
@@ -34,7 +41,8 @@ class OrderFields:
         self.series = series
         self.side = side
         self.quantity = quantity
-        self.premium = premium
+        self._premium = premium
+        self.nanos = NO_NANOS
         self.account = account
         self.id = id
         self.order_type = order_type
@@ -49,6 +57,12 @@ class OrderFields:
             and not stop_price
             and not fault
         )
+
+    @property
+    def premium(self) -> str:
+        if not self._premium and self.nanos != NO_NANOS:
+            self._premium = scaled(self.nanos)
+        return self._premium
 
     @property
     def has_limit(self) -> bool:

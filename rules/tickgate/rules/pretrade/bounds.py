@@ -18,15 +18,16 @@ from tickgate.rules.pretrade.controls import Collar, Controls
 from tickgate.rules.pretrade.exposure.gauges import Gauge
 from tickgate.rules.pretrade.exposure.holders import Holder
 from tickgate.rules.pretrade.exposure.lines import Instrument
-from tickgate.rules.pretrade.rates import RateWindow
+from tickgate.rules.pretrade.rates import Moment, RateWindow
 from tickgate.rules.pretrade.sessions import Kind, Session
 from tickgate.rules.rulebook.premium import Grid
-from tickgate.rules.rulebook.prices import NO_STEPS, Premium
+from tickgate.rules.rulebook.prices import NO_STEPS, KnownPrices
 
 if TYPE_CHECKING:
     from tickgate.rules.pretrade.check import OrderCheck
 
 FOR_EVER: Final = microseconds(NEVER)
+_NO_BOUND: Final = 2**61  # within a machine word. An order beyond it goes through the checks in full.
 
 
 class Bounds:
@@ -62,14 +63,18 @@ class Bounds:
 class Batch(Bounds):
     """Orders that one caller sends at one time. `accounts` are those that it may use (None: any)."""
 
-    __slots__ = ("accounts", "at", "caller", "now")
+    __slots__ = ("accounts", "at", "caller", "moment", "now")
 
     def __init__(self, caller: Caller, at: datetime) -> None:
         super().__init__(True)
         self.caller = caller
         self.at = at
         self.now = microseconds(at)
+        self.moment = Moment(self.now)
         self.accounts: frozenset[str] | None = None
+
+    def move_to(self, at: datetime, now: int) -> None:
+        self.at, self.now, self.moment = at, now, Moment(now)
 
     def limit_accounts(self, accounts: frozenset[str]) -> None:
         self.accounts = accounts if self.accounts is None else self.accounts & accounts
@@ -107,29 +112,30 @@ class Gate(Bounds):
     """
 
     __slots__ = (
-        *("anchor", "at", "collar", "contract", "grid", "gross", "has_value", "high", "instrument", "is_all_bought"),
-        *("is_disposable", "leg_anchors", "legs", "low", "months", "name", "premiums", "size", "slope", "spreads"),
-        *("trading_ends", "variants"),
+        *("anchor", "at", "collar", "contract", "grid", "gross", "has_margins", "has_value", "high", "instrument"),
+        *("is_all_bought", "is_disposable", "leg_anchors", "legs", "low", "months", "name", "prices", "size"),
+        *("slope", "spreads", "trading_ends", "variants"),
     )
 
     def __init__(self, name: str, contract: ContractGate, grid: Grid, legs: list[tuple[int, Gate]]) -> None:
         super().__init__(contract.is_ours)
-        self.name = name
-        self.contract = contract
-        self.grid = grid
-        self.premiums: dict[str, Premium] = grid.premiums
-        self.has_value: bool = grid.quotation.is_premium
-        self.legs = legs
-        self.size = max([-(-abs(ratio) // NANO) for ratio, _ in legs], default=1)
-        self.gross: int = sum([abs(ratio) for ratio, _ in legs]) or NANO
-        self.months = sorted({leg.contract.months[0] for _, leg in legs}) if legs else contract.months
-        self.trading_ends: int = min([leg.contract.trading_ends for _, leg in legs], default=contract.trading_ends)
-        self.is_all_bought = all(ratio > 0 for ratio, leg in legs if leg.has_value == grid.quotation.is_premium)
-        self.at = contract.at
+        self.contract = contract  # what every order reads comes first, and so shares the processor's cache lines
+        self.prices: KnownPrices = grid.known
         self.collar: Collar | None = None
         self.low = self.high = 0
         self.anchor = self.slope = 0.0
         self.leg_anchors: list[tuple[ContractGate, float]] | None = None
+        self.size = max([-(-abs(ratio) // NANO) for ratio, _ in legs], default=1)
+        self.gross: int = sum([abs(ratio) for ratio, _ in legs]) or NANO
+        self.is_all_bought = all(ratio > 0 for ratio, leg in legs if leg.has_value == grid.quotation.is_premium)
+        self.has_margins = False  # or it has not been looked up since they came
+        self.has_value: bool = grid.quotation.is_premium
+        self.name = name
+        self.trading_ends: int = min([leg.contract.trading_ends for _, leg in legs], default=contract.trading_ends)
+        self.grid = grid
+        self.legs = legs
+        self.months = sorted({leg.contract.months[0] for _, leg in legs}) if legs else contract.months
+        self.at = contract.at
         self.instrument: Instrument | None = None
         self.is_disposable = False
         self.spreads: set[Gate] | None = None
@@ -187,32 +193,44 @@ class Allowance(Bounds):
     """One account in one product's options or futures, on one trade date.
 
     It admits an order of up to `quantity` contracts and `value` steps of the grid, while `rate` and its gauges have
-    room. `position` gauges count futures, and `credit` gauges dollars.
+    room. `position` gauges count futures, and `credit` gauges dollars, at most `most_credit` for a future.
     """
 
     __slots__ = (
-        *("account", "collar", "controls", "credit", "holder", "position", "quantity", "rate", "session"),
-        *("since", "trade_date", "value"),
+        *("_room", "_version", "account", "collar", "controls", "credit", "holder", "most_credit", "pool", "position"),
+        *("quantity", "rate", "session", "since", "trade_date", "value"),
     )
 
     def __init__(self, holder: Holder, session: Session, controls: Controls) -> None:
         super().__init__(session.kind is not Kind.OTHER)
+        self.collar: Collar | None = controls.collar
+        self.quantity: int = MAX_QUANTITY
+        self.value = _NO_BOUND
+        self.rate: RateWindow | None = None
+        self.pool = holder.pooled()
+        self._room, self._version = 0, -1
         self.holder = holder
         self.account = holder.name
         self.session = session
         self.trade_date: date = session.trade_date
         self.controls = controls
         self.since = 0
-        self.collar: Collar | None = controls.collar
-        self.quantity: int = MAX_QUANTITY
-        self.value: int | None = None
-        self.rate: RateWindow | None = None
         self.position: list[Gauge] = []
         self.credit: list[Gauge] = []
+        self.most_credit = 0
 
     def limit_quantity(self, most: int) -> None:
         self.quantity = min(self.quantity, most)
 
     def limit_value(self, amount: int) -> None:
-        steps: int = amount // self.session.grid.step
-        self.value = steps if self.value is None else min(self.value, steps)
+        self.value = min(self.value, amount // self.session.grid.step)
+
+    def room(self) -> int:
+        """The gross futures that every gauge has room for, in billionths, whatever they and the backlog weigh."""
+        if self._version != self.pool.version:
+            self._room, self._version = _NO_BOUND, self.pool.version
+            for gauge in self.position:
+                self._room = min(self._room, gauge.room())
+            for gauge in self.credit:
+                self._room = min(self._room, gauge.room() // self.most_credit)
+        return self._room - self.pool.unweighed

@@ -1,20 +1,22 @@
 """The order path: the short cut that most orders take, and the checks in full for the rest."""
 
-from collections.abc import Iterable
 from datetime import datetime
+from typing import Final
 
 from tickgate.rules.model.errors import InputError, field, quoted
 from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.instruments import LONGEST_NAME
 from tickgate.rules.model.orders import ANYONE, MAX_QUANTITY, Caller, require_well_formed
+from tickgate.rules.model.rulings import Ruling
 from tickgate.rules.model.spreads import is_spread
 from tickgate.rules.model.times import microseconds
-from tickgate.rules.model.verdicts import MISSING_DATA, Check, Finding, LevelWarning, Reason, Verdict, decide
+from tickgate.rules.model.verdicts import MISSING_DATA, Check, Finding, LevelWarning, Reason, decide
 from tickgate.rules.pretrade.allowances import Allowances
 from tickgate.rules.pretrade.bounds import Batch, Gate
 from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.checklist import Checklist
 from tickgate.rules.pretrade.checks import CHECKS
+from tickgate.rules.pretrade.exposure.backlog import Reserve
 from tickgate.rules.pretrade.exposure.holders import times
 from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.gates import Gates
@@ -23,6 +25,7 @@ from tickgate.rules.rulebook.premium import require_readable
 from tickgate.rules.rulebook.prices import NO_STEPS, Premium
 
 _MOST_REJECTIONS = 32_768
+_AMPLE: Final = 16  # an order waits in the backlog if there is room for this many like it
 
 
 class Checker:
@@ -30,19 +33,21 @@ class Checker:
         self.facts = facts
         self.has_shadow = bool(facts.catalogue.rulebook.settings.shadow)
         self.shadow = facts.catalogue.rulebook.settings.shadow
+        self.backlog = facts.exposures.backlog
+        self.counts_credit: bool = facts.exposures.weigher.with_credit
         self.checklist = Checklist(facts, CHECKS)
         self.allowances = Allowances(facts, self.checklist)
         self.gates = Gates(facts, self.checklist, self.allowances)
         self._batch: Batch | None = None
-        self._rejections: dict[Finding, dict[Premium, Verdict]] = {}
+        self._rejections: dict[Finding, dict[Premium, Ruling]] = {}
         self._rejections_kept = 0
 
-    def check_all(self, orders: Iterable[OrderFields], batch: Batch) -> list[Verdict]:
-        verdicts = []
-        for order in orders:
-            ticket = self.read(order, batch)
-            verdicts.append(self.judge(ticket) if isinstance(ticket, Ticket) else self.unreadable(ticket))
-        return verdicts
+    def check(self, order: OrderFields, batch: Batch) -> Ruling:
+        ticket = self.read(order, batch)
+        return self.judge(ticket) if isinstance(ticket, Ticket) else self.unreadable(ticket)
+
+    def check_all(self, orders: list[OrderFields], batch: Batch) -> list[Ruling]:
+        return [self.check(order, batch) for order in orders]
 
     def batch(self, at: datetime, caller: Caller) -> Batch:
         """Move to the time of a batch, and give its bounds. They hold until the state changes."""
@@ -50,7 +55,7 @@ class Checker:
         if self.gates.move_to(at, now):
             self.allowances.forget()
         elif batch is not None and batch.caller is caller and now < batch.until:
-            batch.at, batch.now = at, now
+            batch.move_to(at, now)
             return batch
         batch = self._batch = self._new_batch(at, caller)
         return batch
@@ -67,7 +72,7 @@ class Checker:
         """The order's ticket, or why it cannot be read. An instrument, account or price seen before is well formed."""
         gate = self.gates.by_text.get(order.series)
         if gate is not None and order.is_plain and 0 < order.quantity <= MAX_QUANTITY and len(order.id) <= LONGEST_NAME:
-            allowance, premium = gate.contract.allowances.get(order.account), gate.premiums.get(order.premium)
+            allowance, premium = gate.contract.allowances.get(order.account), gate.prices.of(order)
             if (
                 allowance is not None
                 and premium is not None
@@ -80,42 +85,37 @@ class Checker:
         except InputError as error:
             return Finding(Check.ORDER, Reason.INVALID_ORDER, str(error))
 
-    def judge(self, ticket: Ticket) -> Verdict:
+    def judge(self, ticket: Ticket) -> Ruling:
         """An accept counts toward the account's rate."""
-        gate, premium = ticket.gate, ticket.premium
-        is_otherwise_sound, largest = self._is_within_bounds(ticket), ticket.allowance.value
-        is_affordable = largest is None or times(ticket.order.quantity, abs(premium.steps)) <= largest
-        verdict = premium.verdict
-        if not (is_otherwise_sound and is_affordable and gate.admits(premium.steps)):
-            rejection = self._refusal(ticket)
-            if rejection is not None:
-                return rejection
-            only_price_is_in_doubt = is_otherwise_sound and premium.steps != NO_STEPS and not self.has_shadow
-            if only_price_is_in_doubt:
-                self._catch_up(gate)
-                verdict = self.verdict(ticket, self.checklist.first_of_gate(ticket), [])
-            if not only_price_is_in_doubt or (verdict.accepted and not is_affordable):
-                findings, warnings = self.review(ticket)
-                verdict = self.verdict(ticket, findings, warnings)
-            if not verdict.accepted:
-                return verdict
-        if ticket.allowance.rate is not None:
-            ticket.allowance.rate.count(ticket.batch.now)
-        return verdict
+        ruling: Ruling = ticket.premium
+        is_otherwise_sound = self._is_within_bounds(ticket)
+        if not (is_otherwise_sound and ticket.gate.admits(ticket.premium.steps) and _is_affordable(ticket)):
+            ruling = self._refusal(ticket) or self._judge_closely(ticket, is_otherwise_sound)
+        if ruling.accepted and ticket.allowance.rate is not None:
+            ticket.allowance.rate.count(ticket.batch.moment)
+        return ruling
 
     def review(self, ticket: Ticket) -> tuple[list[Finding], list[LevelWarning]]:
-        """Run the checks in full, at the future's latest price. It counts nothing."""
+        """Run the checks in full, at the future's latest price and the account's exact exposure. It counts nothing."""
         self._catch_up(ticket.gate)
+        self.backlog.weigh(ticket.allowance.holder)
         return self.checklist.review(ticket)
 
-    def verdict(self, ticket: Ticket, findings: list[Finding], warnings: list[LevelWarning]) -> Verdict:
-        alone = ticket.premium.verdict
+    def ruling(self, ticket: Ticket, findings: list[Finding], warnings: list[LevelWarning]) -> Ruling:
         if not (findings or warnings):
-            return alone
-        return decide(findings, warnings, self.shadow, alone.premium_usd, alone.product)
+            return ticket.premium
+        alone = ticket.premium.verdict
+        return Ruling(decide(findings, warnings, self.shadow, alone.premium_usd, alone.product))
 
-    def unreadable(self, finding: Finding) -> Verdict:
-        return decide([finding], (), self.shadow, None, "")
+    def unreadable(self, finding: Finding) -> Ruling:
+        return Ruling(decide([finding], (), self.shadow, None, ""))
+
+    def reserve(self, reserve: Reserve, ticket: Ticket) -> None:
+        """Count an order against its holders: in the backlog if they are far from their limits, or else exactly."""
+        if self._has_room(ticket, _AMPLE):
+            self.backlog.add(reserve, ticket.gate.gross)
+        else:
+            reserve.put_on(self.instrument(ticket.gate))
 
     def find(self, text: str) -> Gate | Finding:
         try:
@@ -142,6 +142,22 @@ class Checker:
             return False
         if quantity * gate.size > allowance.quantity:
             return False
+        if allowance.rate is not None and not allowance.rate.has_room(batch.now):
+            return False
+        return self._has_room(ticket, 1) or self._is_within_gauges(ticket)
+
+    def _has_room(self, ticket: Ticket, orders: int) -> bool:
+        """For this many orders like it, whatever they weigh. Where a margin is missing, nothing bounds the weight."""
+        gate = ticket.gate
+        if self.counts_credit and not gate.has_margins:
+            gate.has_margins = self.facts.exposures.has_margins(self.instrument(gate))
+            if not gate.has_margins:
+                return False
+        return times(orders * ticket.order.quantity, gate.gross) <= ticket.allowance.room()
+
+    def _is_within_gauges(self, ticket: Ticket) -> bool:
+        gate, allowance, quantity = ticket.gate, ticket.allowance, ticket.order.quantity
+        self.backlog.weigh(allowance.holder)
         for gauge in allowance.position:
             if not gauge.admits(times(quantity, gate.gross), gate.months):
                 return False
@@ -149,9 +165,20 @@ class Checker:
             weight = self.instrument(gate).weight
             if not gauge.admits(times(quantity, max(weight.credit_long, weight.credit_short)), gate.months):
                 return False
-        return allowance.rate is None or allowance.rate.has_room(batch.now)
+        return True
 
-    def _refusal(self, ticket: Ticket) -> Verdict | None:
+    def _judge_closely(self, ticket: Ticket, is_otherwise_sound: bool) -> Ruling:
+        """If only its price is in doubt, only the gate's checks need to see it."""
+        if is_otherwise_sound and ticket.premium.steps != NO_STEPS and not self.has_shadow:
+            self._catch_up(ticket.gate)
+            if ticket.gate.is_clear:
+                ruling = self.ruling(ticket, self.checklist.first_of_gate(ticket), [])
+                if not ruling.accepted or _is_affordable(ticket):
+                    return ruling
+        findings, warnings = self.review(ticket)
+        return self.ruling(ticket, findings, warnings)
+
+    def _refusal(self, ticket: Ticket) -> Ruling | None:
         """The commonest rejections. A stop or the tick outranks any limit that the order may also breach."""
         batch, gate, allowance, premium = ticket.batch, ticket.gate, ticket.allowance, ticket.premium
         if self.has_shadow or batch.is_closed or gate.is_closed or allowance.is_closed or ticket.stop is not None:
@@ -159,14 +186,14 @@ class Checker:
         if not gate.is_ours or (batch.accounts is not None and allowance.account not in batch.accounts):
             return None
         if batch.is_clear and gate.is_clear and allowance.is_clear:
-            return None if premium.off_tick is None else premium.verdict
+            return None if premium.off_tick is None else premium
         if batch.is_clear and allowance.is_clear and len(gate.refusals) == 1 and premium.off_tick is None:
             return self._rejection(ticket, gate.refusals[0])
         refusals = batch.refusals + gate.refusals + allowance.refusals
         first = self.checklist.first(refusals if premium.off_tick is None else (*refusals, premium.off_tick))
         return self._rejection(ticket, first)
 
-    def _rejection(self, ticket: Ticket, first: Finding) -> Verdict | None:
+    def _rejection(self, ticket: Ticket, first: Finding) -> Ruling | None:
         """Missing data does not outrank all else, since a limit may lack its own."""
         known = self._rejections.get(first)
         rejection = None if known is None else known.get(ticket.premium)
@@ -174,7 +201,7 @@ class Checker:
             self._rejections_kept += 1
             if self._rejections_kept > _MOST_REJECTIONS:
                 self._rejections, self._rejections_kept = {}, 1
-            rejection = self._rejections.setdefault(first, {})[ticket.premium] = self.verdict(ticket, [first], [])
+            rejection = self._rejections.setdefault(first, {})[ticket.premium] = self.ruling(ticket, [first], [])
         return rejection
 
     def _new_batch(self, at: datetime, caller: Caller) -> Batch:
@@ -197,6 +224,10 @@ class Checker:
         ticket = Ticket(order, premium, batch, self.gates.under(gate, allowance.collar), allowance)
         ticket.stop = stop
         return ticket
+
+
+def _is_affordable(ticket: Ticket) -> bool:
+    return times(ticket.order.quantity, abs(ticket.premium.steps)) <= ticket.allowance.value
 
 
 def _price(gate: Gate, name: str, text: str) -> Premium:

@@ -55,8 +55,6 @@ class Checklist:
 
     def first_of_gate(self, ticket: Ticket) -> list[Finding]:
         """For an order that is within all other bounds: the first objection to its price, if there is one."""
-        if not ticket.gate.is_clear:
-            return self.review(ticket)[0]
         for check in ticket.gate.checks:
             for each in check.objections(ticket):
                 if isinstance(each, Finding):

@@ -13,10 +13,10 @@ def explain(checker: Checker, order: OrderFields, batch: Batch) -> Explanation:
     """It runs every check in full, and counts nothing."""
     ticket = checker.read(order, batch)
     if isinstance(ticket, Finding):
-        findings, verdict = [ticket], checker.unreadable(ticket)
+        findings, verdict = [ticket], checker.unreadable(ticket).verdict
     else:
         findings, warnings = checker.review(ticket)
-        verdict = checker.verdict(ticket, findings, warnings)
+        verdict = checker.ruling(ticket, findings, warnings).verdict
     passes, otherwise = {Check.ORDER: CheckResult(Check.ORDER, Result.PASSED, "well formed")}, Result.NOT_REACHED
     if isinstance(ticket, Ticket) and batch.caller.may_use(order.account):
         passes, otherwise = passes | {each.check: each for each in _passes(checker, ticket)}, Result.NOT_SET

@@ -4,6 +4,7 @@ from tickgate.rules.model.commands import Event, EventKind
 from tickgate.rules.model.decimals import nanos
 from tickgate.rules.model.instruments import contract_of, is_series, product_of
 from tickgate.rules.model.spreads import is_spread
+from tickgate.rules.pretrade.allowances import Allowances
 from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.gates import Gates, expire
 from tickgate.rules.pretrade.sessions import Kind
@@ -15,8 +16,9 @@ _NO_PRICE = (EventKind.STATE, EventKind.LIMIT, EventKind.MARGIN)
 
 
 class MarketNews:
-    def __init__(self, facts: Facts, gates: Gates) -> None:
+    def __init__(self, facts: Facts, gates: Gates, allowances: Allowances) -> None:
         self._gates = gates
+        self._allowances = allowances
         self._market = facts.state.market
         self._strikes = facts.strikes
         self._exposures = facts.exposures
@@ -90,6 +92,8 @@ class MarketNews:
     def _apply_widely(self, event: Event) -> bool:
         """An event on a product, a contract or a future."""
         in_force, kind, name = self._market.apply(event), event.kind, event.instrument
+        if kind == EventKind.MARGIN and self._exposures.weigher.allow_for(event):
+            self._allowances.forget()
         if kind in (EventKind.FINAL, EventKind.MARGIN) or (kind == EventKind.SETTLE and self._settings.model_deltas):
             self._exposures.reweigh_on(name)
         moved = [] if kind in _NO_PRICE else self._strikes.moved_by(event)

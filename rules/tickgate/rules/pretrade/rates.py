@@ -4,34 +4,51 @@ from __future__ import annotations
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 _SECOND: Final = 1_000_000
+_SLACK: Final = 16  # accepts that no longer count are dropped together
+
+
+@mypyc_attr(acyclic=True)
+class Moment:
+    """A time in microseconds. The orders of a batch share one, so that counting an order makes no object."""
+
+    __slots__ = ("at",)
+
+    def __init__(self, at: int) -> None:
+        self.at = at
 
 
 class RateWindow:
-    """The times of an account's latest accepts in microseconds, of which `most` may fall in one second."""
+    """The times of an account's latest accepts, of which `most` may fall in one second."""
 
-    __slots__ = ("_first", "_times", "most")
+    __slots__ = ("_accepts", "_trim_at", "most")
 
     def __init__(self) -> None:
         self.most = 0
-        self._times: list[int] = []
-        self._first = 0  # those before it can no longer count
+        self._accepts: list[Moment] = []
+        self._trim_at = _SLACK
 
     def has_room(self, now: int) -> bool:
-        most, kept = self.most, len(self._times)
-        return kept - self._first < most or (most > 0 and _a_second_apart(self._times[kept - most], now))
+        most, kept = self.most, len(self._accepts)
+        return kept < most or (most > 0 and _a_second_apart(self._accepts[kept - most].at, now))
 
-    def count(self, now: int) -> None:
-        times = self._times
-        times.append(now)
-        while len(times) - self._first > max(self.most, 1) or _a_second_apart(times[self._first], now):
-            self._first += 1
-        if self._first > 64 and self._first * 2 > len(times):
-            del times[: self._first]
-            self._first = 0
+    def count(self, now: Moment) -> None:
+        self._accepts.append(now)
+        if len(self._accepts) >= self._trim_at:
+            self._trim(now.at)
 
     def is_idle(self, now: int) -> bool:
-        return not self._times or now - self._times[-1] >= _SECOND
+        return not self._accepts or now - self._accepts[-1].at >= _SECOND
+
+    def _trim(self, now: int) -> None:
+        accepts = self._accepts
+        first = max(len(accepts) - max(self.most, 1), 0)
+        while _a_second_apart(accepts[first].at, now):
+            first += 1
+        del accepts[:first]
+        self._trim_at = 2 * len(accepts) + _SLACK
 
 
 class OrderRates:

@@ -54,6 +54,7 @@ class Meter:
     def holders(self, caller: Caller, names: Sequence[str] = ()) -> list[Holder]:
         """Those named and their groups, or else all that have anything at stake or a live limit."""
         facts, exposures = self._facts, self._facts.exposures
+        exposures.backlog.weigh()
         for name in names:
             require_label("account", name)
         found = [exposures.peek(name) for name in names or facts.state.limits.by_holder]
@@ -66,6 +67,7 @@ class Meter:
 
     def readings(self, holder: Holder, *, with_idle: bool = False) -> Iterator[Reading]:
         """A position limit that the holder does not use is left out, unless it is live or `with_idle` is set."""
+        self._facts.exposures.backlog.weigh(holder)
         if holder.group is None:
             live = [each.name for each in self._facts.state.limits.in_force(holder.name, self._now)]
             for limit in self._limits(holder.name) if holder.name in self._special else self._common:
@@ -77,6 +79,7 @@ class Meter:
 
     def peaks(self, holders: Sequence[Holder]) -> Iterator[Reading]:
         """Readings among which is the highest of each limit. Of holders with equal levels, only the fullest is read."""
+        self._facts.exposures.backlog.weigh()
         ordinary = [each for each in holders if each.group is None and each.name not in self._special]
         for limit in self._common:
             for holder in _fullest(limit, ordinary):

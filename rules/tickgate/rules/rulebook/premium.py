@@ -13,13 +13,11 @@ from math import gcd
 from tickgate.rules.model.decimals import NANO, nanos, plain, read_decimal, read_price, scaled, split_fraction, whole
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.verdicts import Check, Finding, Reason, decide
-from tickgate.rules.rulebook.prices import NO_STEPS, Premium
+from tickgate.rules.rulebook.prices import NO_STEPS, KnownPrices, Premium
 from tickgate.rules.rulebook.quotation import Quotation
 from tickgate.rules.rulebook.terms import Term
 
 DOLLAR = NANO * NANO
-_MOST_ON_GRID = 16_384
-_MOST_OFF_GRID = 2048
 _CABINET = re.compile(r"CAB([0-9]{0,9})")
 
 
@@ -65,19 +63,17 @@ class Grid:
         self.tick = nanos(quotation.tick.size) * self.multiplier
         self.cabinets = sorted(nanos(each) * NANO for each in (quotation.cabinet.dollars if quotation.cabinet else ()))
         self.step = gcd(self.tick, *self.cabinets)  # every valid amount is a multiple of it
-        # Premiums seen before, by their text. Those off the grid have a bound of their own, and evict no others.
-        self.premiums: dict[str, Premium] = {}
-        self._off_grid: list[str] = []
+        self.known = KnownPrices(nanos(quotation.tick.size))
         self.description = self._describe()
         self.at_market = self._premium(None, None)  # stands for the price of an order that has none
 
     def read(self, text: str) -> Premium:
         """Raises InputError if the text is not a premium of this product, on the grid or off it."""
-        premium = self.premiums.get(text)
+        premium = self.known.by_text.get(text)
         if premium is None:
             require_readable(text, is_signed=self.quotation.is_signed)
             premium = self._judge(_word(text))
-            self._remember(text, premium)
+            self.known.add(text, premium)
         return premium
 
     def canonical(self, text: str) -> str:
@@ -111,17 +107,6 @@ class Grid:
         if fraction and price * fraction % NANO == 0:
             return "{}'{:02}".format(*divmod(price * fraction // NANO, fraction))
         return scaled(price)
-
-    def _remember(self, text: str, premium: Premium) -> None:
-        if len(self._off_grid) >= _MOST_OFF_GRID:
-            while self._off_grid:
-                del self.premiums[self._off_grid.pop()]
-        if len(self.premiums) - len(self._off_grid) >= _MOST_ON_GRID:
-            self.premiums.clear()
-            self._off_grid.clear()
-        self.premiums[text] = premium
-        if premium.off_tick is not None:
-            self._off_grid.append(text)
 
     def _describe(self) -> str:
         tick = f"a multiple of {self.spell(self.tick)} ({usd(self.tick)})"

@@ -8,7 +8,8 @@ from tickgate.rules.model.commands import Fill
 from tickgate.rules.model.errors import quoted
 from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.orders import MAX_QUANTITY, SIGN
-from tickgate.rules.model.verdicts import Check, Finding, Reason, Verdict
+from tickgate.rules.model.rulings import Ruling
+from tickgate.rules.model.verdicts import Check, Finding, Reason
 from tickgate.rules.model.working import MOST_IN_A_BOOK, MOST_IN_ALL_BOOKS, MOST_UNANSWERED_REPLACES
 from tickgate.rules.pretrade.bounds import Batch, Gate
 from tickgate.rules.pretrade.tickets import Ticket
@@ -39,23 +40,25 @@ class Blotter:
         self.accounts: set[str] = set()
         self.new_accounts: list[str] = []
         self._all = blotters
+        self._most: int = MOST_IN_A_BOOK
+        self._most_in_all: int = MOST_IN_ALL_BOOKS
         self._repeats = Repeats()
 
-    def new(self, order: OrderFields, batch: Batch) -> Verdict:
+    def new(self, order: OrderFields, batch: Batch) -> Ruling:
         checker = self._all.checker
         ticket = checker.read(order, batch)
         if not isinstance(ticket, Ticket):
             return checker.unreadable(ticket)
         if not order.id or order.id in self.orders:
             return self._refuse_id(ticket)
-        if self.working >= MOST_IN_A_BOOK or self._all.working >= MOST_IN_ALL_BOOKS:
+        if self.working >= self._most or self._all.working >= self._most_in_all:
             return self._refuse(ticket, Reason.BOOK_FULL, self.fullness())
-        verdict = checker.judge(ticket)
-        if verdict.accepted:
+        ruling = checker.judge(ticket)
+        if ruling.accepted:
             self.reserve(ticket)
-        return verdict
+        return ruling
 
-    def replace(self, ref: str, order: OrderFields, batch: Batch) -> Verdict:
+    def replace(self, ref: str, order: OrderFields, batch: Batch) -> Ruling:
         checker, working = self._all.checker, self.orders.get(ref)
         ticket = checker.read(order, batch)
         if not isinstance(ticket, Ticket):
@@ -70,10 +73,10 @@ class Blotter:
             detail = f"order {quoted(ref)} has {MOST_UNANSWERED_REPLACES} replaces that the exchange has not answered"
             return self._refuse(ticket, Reason.BOOK_FULL, detail)
         ticket.added = working.needed([*working.unanswered(), order.quantity], self.restates_open) - working.held
-        verdict = checker.judge(ticket)
-        if verdict.accepted:
+        ruling = checker.judge(ticket)
+        if ruling.accepted:
             self.await_answer(working, ticket)
-        return verdict
+        return ruling
 
     def replaced(self, ref: str) -> None:
         """The order goes by the replace's id from now on. The exchange answers in order, so earlier ones are past."""
@@ -115,13 +118,12 @@ class Blotter:
         key = fill.account, fill.id, fill.side
         if gate.is_ours and key not in self.unbooked:
             checker = self._all.checker
-            line = checker.instrument(gate).line(checker.facts.exposures.account(fill.account))
-            self.unbooked[key] = Reservation(
-                fill.id, line, fill.side == "buy", fill.quantity, gate.contract.day_ends, True
-            )
-            self._all.watch(gate.contract.day_ends)
+            holder, ends = checker.facts.exposures.account(fill.account), gate.contract.day_ends
+            self.unbooked[key] = Reservation(fill.id, holder, gate.name, fill.side == "buy", fill.quantity, ends, True)
+            self.unbooked[key].put_on(checker.instrument(gate))
+            self._all.watch(ends)
         working = self.orders.get(ref)
-        if not self._repeats.is_repeat(ref, fill) and working is not None and working.line.holder.name == fill.account:
+        if not self._repeats.is_repeat(ref, fill) and working is not None and working.holder.name == fill.account:
             self.count_fill(working, fill, gate)
         return gate.is_ours
 
@@ -140,10 +142,12 @@ class Blotter:
 
     def reserve(self, ticket: Ticket) -> Reservation:
         order, allowance = ticket.order, ticket.allowance
-        line = self._all.checker.instrument(ticket.gate).line(allowance.holder)
         is_day_order = _is_day_order(order)
         ends = _end(ticket.gate, is_day_order)
-        working = self.orders[order.id] = Reservation(order.id, line, ticket.is_buy, order.quantity, ends, is_day_order)
+        working = self.orders[order.id] = Reservation(
+            order.id, allowance.holder, ticket.gate.name, ticket.is_buy, order.quantity, ends, is_day_order
+        )
+        self._all.checker.reserve(working, ticket)
         self.working += 1
         self._all.working += 1
         self._all.watch(ends)
@@ -171,7 +175,8 @@ class Blotter:
         return gate if isinstance(gate, Gate) and not gate.legs else None
 
     def count_fill(self, working: Reservation, fill: Fill, gate: Gate) -> None:
-        working.count_fill(fill.id, gate.name, fill.side == "buy", fill.quantity)
+        own = self._all.checker.backlog.line_of(working).instrument
+        working.count_fill(own, fill.id, gate.name, fill.side == "buy", fill.quantity)
         self._answered(working, [])
 
     def remove(self, working: Reservation) -> None:
@@ -179,7 +184,7 @@ class Blotter:
         if working.progress is not None:
             for replacement in working.progress.replacements:
                 self.orders.pop(replacement.id, None)
-        working.release()
+        self._all.checker.backlog.release(working)
         self.working -= 1
         self._all.working -= 1
 
@@ -207,22 +212,22 @@ class Blotter:
             self.end(working)
 
     def _changed(self, working: Reservation, ticket: Ticket) -> str:
-        if working.line.holder.name != ticket.allowance.account:
+        if working.holder.name != ticket.allowance.account:
             return "account"
-        if working.line.instrument.name != ticket.gate.name:
+        if working.instrument != ticket.gate.name:
             return "series"
         return "" if working.is_buy == ticket.is_buy else "side"
 
-    def _refuse_id(self, ticket: Ticket) -> Verdict:
+    def _refuse_id(self, ticket: Ticket) -> Ruling:
         if not ticket.order.id:
             return self._refuse(ticket, Reason.INVALID_ORDER, "id: a tracked order needs one")
         return self._refuse(ticket, Reason.DUPLICATE_ORDER, f"order {quoted(ticket.order.id)} is still working")
 
-    def _refuse(self, ticket: Ticket, reason: Reason, detail: str) -> Verdict:
+    def _refuse(self, ticket: Ticket, reason: Reason, detail: str) -> Ruling:
         checker = self._all.checker
         if reason is not Reason.INVALID_ORDER and not ticket.batch.caller.may_use(ticket.order.account):
             return checker.judge(ticket)  # which says that, and no more
-        return checker.verdict(ticket, [Finding(Check.ORDER, reason, detail)], [])
+        return checker.ruling(ticket, [Finding(Check.ORDER, reason, detail)], [])
 
 
 def _end(gate: Gate, is_day_order: bool) -> int:

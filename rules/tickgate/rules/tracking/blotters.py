@@ -35,11 +35,8 @@ class Blotters:
     def explain(self, order: OrderFields, at: datetime, caller: Caller) -> Explanation:
         """It changes nothing, so what has ended by then is only set aside while it is asked."""
         batch = self.checker.batch(at, caller)
-        ended = (
-            []
-            if batch.now < self._next_end
-            else [each for each in self._reservations() if batch.now >= each.last_end()]
-        )
+        orders = [] if batch.now < self._next_end else list(self._reservations())
+        ended = [each for order in orders if batch.now >= order.last_end() for each in [order, *order.legs()]]
         held = [each.held for each in ended]
         try:
             for each in ended:
@@ -85,12 +82,10 @@ class Blotters:
         """Count every working order under another rulebook or state."""
         before, rulebook = self.checker.facts.catalogue.rulebook, checker.facts.catalogue.rulebook
         self.checker, exposures = checker, checker.facts.exposures
-        for each in self._reservations():
-            held, old = each.held, each.line
-            each.line = exposures.instrument(old.instrument.name).line(exposures.account(old.holder.name))
-            each.line.users += 1
-            each.held = 0
-            each.hold(held)
+        for order in self._reservations():
+            for each in [order, *order.legs()]:
+                each.holder = exposures.account(each.holder.name)
+                each.put_on(exposures.instrument(each.instrument))
         if rulebook is not before:
             for blotter in [*self.by_name.values(), *self._opening]:
                 redate(rulebook, distinct(blotter))
@@ -104,9 +99,7 @@ class Blotters:
     def _reservations(self) -> Iterator[Reservation]:
         for blotter in [*self.by_name.values(), *self._opening]:
             yield from blotter.unbooked.values()
-            for working in distinct(blotter):
-                yield working
-                yield from working.legs()
+            yield from distinct(blotter)
 
     def _release_ended(self, now: int) -> None:
         self._next_end = FOR_EVER

@@ -35,7 +35,7 @@ class Book:
             fields = typed_fields(order)
         except InputError as error:
             return invalid(str(error))
-        return blotter.new(fields, self._blotters.batch(instant(at), self._caller))
+        return blotter.new(fields, self._blotters.batch(instant(at), self._caller)).verdict
 
     def replace(self, ref: str, order: Order, at: datetime) -> Verdict:
         """`order` has the replace's own id, and the new total quantity with fills included."""
@@ -44,7 +44,7 @@ class Book:
             fields = typed_fields(order)
         except InputError as error:
             return invalid(str(error))
-        return blotter.replace(ref, fields, self._blotters.batch(instant(at), self._caller))
+        return blotter.replace(ref, fields, self._blotters.batch(instant(at), self._caller)).verdict
 
     def cancel(self, ref: str) -> None:
         """A cancel may always be sent. It releases nothing, since the order can fill until it is done."""

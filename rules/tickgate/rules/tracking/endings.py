@@ -5,8 +5,8 @@ from functools import cache
 
 from tickgate.rules.model.errors import InputError
 from tickgate.rules.model.instruments import contract_of, is_series, parse_contract, product_of
+from tickgate.rules.model.spreads import is_spread, split_legs
 from tickgate.rules.model.times import microseconds
-from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.rulebook.contracts import contract_terms
 from tickgate.rules.rulebook.futures import future_terms
 from tickgate.rules.rulebook.rulebook import Rulebook
@@ -19,20 +19,20 @@ def redate(rulebook: Rulebook, orders: list[Reservation]) -> None:
     """Give each order, and each of its unanswered replaces, the end that it has under this rulebook."""
 
     @cache
-    def end(instrument: Instrument, before: int, is_day_order: bool) -> int:
+    def end(instrument: str, before: int, is_day_order: bool) -> int:
         try:
             return _end(rulebook, instrument, before, is_day_order)
         except InputError:  # it is of a product that the rulebook does not describe
             return before
 
     for working in orders:
-        working.ends = end(working.line.instrument, working.ends, working.is_day_order)
+        working.ends = end(working.instrument, working.ends, working.is_day_order)
         for each in working.progress.replacements if working.progress else ():
-            each.ends = end(working.line.instrument, each.ends, each.is_day_order)
+            each.ends = end(working.instrument, each.ends, each.is_day_order)
 
 
-def _end(rulebook: Rulebook, instrument: Instrument, before: int, is_day_order: bool) -> int:
-    names = [leg.name for _, leg in instrument.legs] or [instrument.name]
+def _end(rulebook: Rulebook, instrument: str, before: int, is_day_order: bool) -> int:
+    names = [leg.instrument for leg in split_legs(instrument)] if is_spread(instrument) else [instrument]
     last = min(_last_trade(rulebook, name) for name in names)
     if is_day_order:
         code = product_of(names[0])

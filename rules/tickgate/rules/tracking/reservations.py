@@ -5,7 +5,9 @@ from __future__ import annotations
 from mypy_extensions import mypyc_attr
 
 from tickgate.rules.model.decimals import NANO
-from tickgate.rules.pretrade.exposure.lines import Line
+from tickgate.rules.pretrade.exposure.backlog import Reserve
+from tickgate.rules.pretrade.exposure.holders import Holder
+from tickgate.rules.pretrade.exposure.lines import Instrument
 
 
 class Replacement:
@@ -30,41 +32,32 @@ class Progress:
         self.fill_ids: set[tuple[str, str]] = set()
         self.replacements: list[Replacement] = []
         self.leg_fills: dict[str, int] = {}
-        self.owed: dict[str, Reservation] = {}
+        self.owed: dict[str, Reserve] = {}
 
 
 @mypyc_attr(acyclic=True)
-class Reservation:
-    """`held` of its `quantity` is counted on its line. It lapses at `ends`, in microseconds."""
+class Reservation(Reserve):
+    """It holds what could still fill of its `quantity`. It lapses at `ends`, in microseconds."""
 
-    __slots__ = ("ends", "held", "id", "is_buy", "is_day_order", "line", "progress", "quantity")
+    __slots__ = ("ends", "id", "is_day_order", "progress", "quantity")
 
-    def __init__(self, order_id: str, line: Line, is_buy: bool, quantity: int, ends: int, is_day_order: bool) -> None:
+    def __init__(
+        self, order_id: str, holder: Holder, instrument: str, is_buy: bool, quantity: int, ends: int, is_day_order: bool
+    ) -> None:
+        super().__init__(holder, instrument, is_buy, quantity)
         self.id = order_id
-        self.line = line
-        self.is_buy = is_buy
         self.quantity = quantity
         self.ends = ends
         self.is_day_order = is_day_order
         self.progress: Progress | None = None
-        self.held = 0
-        line.users += 1
-        self.hold(quantity)
-
-    def hold(self, quantity: int) -> None:
-        change, self.held = quantity - self.held, quantity
-        self.line.work(self.is_buy, change)
 
     def release(self) -> None:
-        """For good."""
         if self.progress is not None:
             for leg in self.legs():
                 leg.release()
-        self.hold(0)
-        self.line.users -= 1
-        self.line.drop_if_empty()
+        super().release()
 
-    def legs(self) -> list[Reservation]:
+    def legs(self) -> list[Reserve]:
         return [] if self.progress is None else list(self.progress.owed.values())
 
     def started(self) -> Progress:
@@ -92,29 +85,29 @@ class Reservation:
     def is_finished(self) -> bool:
         return self.held == 0 and not self.unanswered() and not any(leg.held for leg in self.legs())
 
-    def count_fill(self, fill_id: str, instrument: str, is_buy: bool, quantity: int) -> None:
+    def count_fill(self, own: Instrument, fill_id: str, instrument: str, is_buy: bool, quantity: int) -> None:
         """Once for each id, and only if the fill can be this order's."""
-        legs = self.line.instrument.legs or [(NANO, self.line.instrument)]
+        legs = own.legs or [(NANO, own)]
         if not any(leg.name == instrument and is_buy == (self.is_buy == (ratio > 0)) for ratio, leg in legs):
             return
         progress = self.started()
         if (fill_id, instrument) not in progress.fill_ids:
             progress.fill_ids.add((fill_id, instrument))
-            if self.line.instrument.legs:
+            if own.legs:
                 progress.leg_fills[instrument] = progress.leg_fills.get(instrument, 0) + quantity
-                self._follow_legs(progress)
+                self._follow_legs(own.legs, progress)
             else:
                 progress.filled += quantity
 
-    def _follow_legs(self, progress: Progress) -> None:
+    def _follow_legs(self, legs: list[tuple[int, Instrument]], progress: Progress) -> None:
         """Once one leg of a spread is reported, the others are certain, so each is held outright until it comes."""
-        legs, fills = self.line.instrument.legs, progress.leg_fills
+        fills = progress.leg_fills
         progress.filled = _lots([(abs(ratio), fills.get(leg.name, 0)) for ratio, leg in legs])
         lots = min(progress.filled, self.quantity + sum(self.unanswered()))
         for ratio, leg in legs:
             if leg.name not in progress.owed:
-                line, is_buy = leg.line(self.line.holder), self.is_buy == (ratio > 0)
-                progress.owed[leg.name] = Reservation(self.id, line, is_buy, 0, self.ends, self.is_day_order)
+                progress.owed[leg.name] = Reserve(self.holder, leg.name, self.is_buy == (ratio > 0), 0)
+                progress.owed[leg.name].put_on(leg)
             progress.owed[leg.name].hold(max(lots * abs(ratio) // NANO - fills.get(leg.name, 0), 0))
 
 

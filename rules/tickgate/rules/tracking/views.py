@@ -22,8 +22,8 @@ def open_orders(blotter: Blotter) -> Iterator[OpenOrder]:
         yield OpenOrder(
             book=blotter.name,
             id=working.id,
-            account=working.line.holder.name,
-            series=working.line.instrument.name,
+            account=working.holder.name,
+            series=working.instrument,
             side=Side.BUY if working.is_buy else Side.SELL,
             quantity=working.quantity,
             filled=working.progress.filled if working.progress else 0,
@@ -52,6 +52,6 @@ def stopped(checker: Checker, orders: list[Reservation], batch: Batch) -> dict[F
 
     found: dict[Finding, list[str]] = {}
     for working in orders:
-        if finding := stop(working.line.instrument.name, working.line.holder.name, working.is_buy):
+        if finding := stop(working.instrument, working.holder.name, working.is_buy):
             found.setdefault(finding, []).append(working.id)
     return found

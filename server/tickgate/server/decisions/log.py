@@ -36,7 +36,7 @@ class DecisionLog:
         self._most_unwritten = 0 if config.decision_log == "durable" else MOST_UNWRITTEN
         self._queue: list[Batch] = []
         self._waiting: dict[int, asyncio.Future[str]] = {}  # by the id of a batch whose reply has not gone out
-        self._fault = ""
+        self.fault = ""
         self._wanted = asyncio.Event()
         self._flushing = asyncio.Lock()
         self._thread = ThreadPoolExecutor(1, "decision-log")
@@ -46,14 +46,11 @@ class DecisionLog:
     def size(self) -> int:
         return self._store.size
 
-    def fault(self) -> str:
-        return self._fault
-
     def record(
         self, at: datetime, caller: str, request: bytes, reply: bytes, kind: Kind = Kind.CHECK, book: str = ""
     ) -> "asyncio.Future[str] | None":
         """What to wait for before replying, if anything. Its result is what went wrong, or empty."""
-        if self._fault:
+        if self.fault:
             return None  # the reply says that there was no decision
         self._queue.append(batch := Batch(at, caller, request, reply, kind, book))
         self.queued += len(request) + len(reply) + _COST_OF_A_BATCH
@@ -97,9 +94,9 @@ class DecisionLog:
                 size -= sum(len(batch.request) + len(batch.reply) + _COST_OF_A_BATCH for batch in answered)
                 self._fail(error)
             self.queued -= size
-            if self._fault and not error and self.queued < MOST_QUEUED:
+            if self.fault and not error and self.queued < MOST_QUEUED:
                 log.info("the decision log is being written again")
-                self._fault = ""
+                self.fault = ""
             for written in waiting.values():
                 if not written.done():
                     written.set_result(error)
@@ -119,6 +116,6 @@ class DecisionLog:
         return ""
 
     def _fail(self, fault: str) -> None:
-        if not self._fault:
+        if not self.fault:
             log.error("the decision log has failed, so orders are rejected", extra={"cause": fault})
-        self._fault = fault
+        self.fault = fault

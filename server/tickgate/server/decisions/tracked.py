@@ -47,7 +47,7 @@ class LoggedBooks:
             elif (was := logged[len(verdicts)]).reason in SETTLED:
                 verdicts.append(None)
             else:
-                (verdict,) = take([message], blotter, bounds.caller, bounds).verdicts
+                verdict = take([message], blotter, bounds.caller, bounds).rulings[0].verdict
                 take_back([message], [verdict.accepted and not was.accepted], blotter)
                 if was.accepted and not verdict.accepted:
                     _reserve(core, blotter, bounds, message)

@@ -62,7 +62,7 @@ class WhatIf:
             return None
         caller = Caller(batch.caller)
         return [
-            None if logged.reason in SETTLED else core.check([read_fields(order)], batch.time, caller)[0]
+            None if logged.reason in SETTLED else core.check([read_fields(order)], batch.time, caller)[0].verdict
             for (order, _), logged in zip(batch.orders(), reply.verdicts, strict=True)
         ]
 

@@ -26,7 +26,7 @@ class Condition:
     def faults(self) -> list[str]:
         """Why every order is being rejected, other than by a kill switch."""
         feed = self.ledger.core.checker.stoppage(self.ledger.clock.now())
-        return [fault for fault in (self.ledger.fault(), self.decisions and self.decisions.fault(), feed) if fault]
+        return [fault for fault in (self.ledger.fault(), self.decisions and self.decisions.fault, feed) if fault]
 
     def states(self) -> list[Event]:
         market = self.ledger.core.state.market

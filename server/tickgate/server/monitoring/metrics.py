@@ -204,7 +204,7 @@ class Metrics(Collector):
         yield family("disk_size_bytes", "The disk of the data directory.", disk.total)
         yield family("journal_failures_total", "Entries that could not be journalled.", counters.journal_failures)
         meaning = "1 unless the decision log is why orders are rejected."
-        yield family("decision_log_healthy", meaning, not (decisions and decisions.fault()))
+        yield family("decision_log_healthy", meaning, not (decisions and decisions.fault))
         yield family("decision_log_size_bytes", "The decision log's files.", decisions.size if decisions else 0)
         yield family("decision_log_queued_bytes", "Decisions not yet on disk.", decisions.queued if decisions else 0)
         yield family(

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from tickgate.rules import Check, Level, Outcome, Verdict
-from tickgate.wire.joining import Tally
+from tickgate.rules.model.rulings import Tally
 
 BUCKETS = (25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 

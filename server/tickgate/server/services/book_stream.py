@@ -1,7 +1,6 @@
 """One `Trade` call: a book's opening, and then its requests, each answered before the next is taken."""
 
 import asyncio
-from datetime import datetime
 from functools import lru_cache
 from time import perf_counter
 
@@ -10,15 +9,12 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from tickgate.rules import InputError
 from tickgate.rules.model.orders import require_label
 from tickgate.rules.tracking.blotter import Blotter
-from tickgate.server.decisions.log import DecisionLog
 from tickgate.server.decisions.segments import Kind
-from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.runtime.clock import ReplayClock
-from tickgate.server.runtime.counters import Counters
 from tickgate.server.runtime.errors import Outage
-from tickgate.server.services.verdicts import ReplyWriter
+from tickgate.server.services.order_path import OrderPath
 from tickgate.server.trading.books import Books, Claim
-from tickgate.server.trading.messages import Step, Taken, read_request, take, take_back, unavailable
+from tickgate.server.trading.messages import Request, Taken, take, take_back, unavailable
 from tickgate.server.trading.outbox import Outbox
 from tickgate.server.transport.access import Identity
 from tickgate.server.transport.calls import BUSY_CALLER, Context, write_and_read
@@ -27,8 +23,6 @@ from tickgate.v1 import trade_pb2 as pb
 from tickgate.wire.books import restore_all
 from tickgate.wire.bounds import ADMITTED_KEY
 from tickgate.wire.messages import from_timestamp
-
-_PATIENCE = 0.25  # how long an order that names a state number waits for this server to reach it
 
 
 @lru_cache(maxsize=1)
@@ -40,21 +34,10 @@ class BookStream:
     _outbox: Outbox
     _claim: Claim
 
-    def __init__(
-        self,
-        ledger: Ledger,
-        books: Books,
-        decisions: DecisionLog | None,
-        counters: Counters,
-        writer: ReplyWriter,
-        identity: Identity,
-        lane: Lane,
-    ) -> None:
-        self._ledger = ledger
+    def __init__(self, path: OrderPath, books: Books, identity: Identity, lane: Lane) -> None:
+        self._path = path
+        self._ledger = path.ledger
         self._books = books
-        self._decisions = decisions
-        self._counters = counters
-        self._writer = writer
         self._identity = identity
         self._lane = lane
         self._blotter: Blotter | None = None
@@ -117,41 +100,42 @@ class BookStream:
             self._books.abandon(self._blotter)
 
     async def _answer(self, data: bytes) -> bytes:
-        """The order path. Between reading the state and having the verdicts, nothing else can run."""
-        ledger, decisions = self._ledger, self._decisions
+        """Between reading the state and having the verdicts, nothing else can run."""
+        path, ledger = self._path, self._ledger
         if ledger.stopping:
             await ledger.give_way()
         started = perf_counter()
         try:
-            steps, request = read_request(data)
+            request = Request(data)
         except InputError:
             self._lane.charge(perf_counter() - started)
             raise
-        blotter, is_replay = self._blotter, request.HasField("replay_time")
-        if blotter is None or not self._is_open or is_replay or request.HasField("opening"):
-            blotter = await self._prepare(request)
+        blotter, rest, is_replay = self._blotter, request.rest, False
+        if blotter is None or not self._is_open or rest is not None:
+            rest = rest or pb.TradeRequest()
+            blotter, is_replay = await self._prepare(rest), rest.HasField("replay_time")
             started = perf_counter()
         if request.min_sequence > ledger.sequence:
-            await ledger.advanced.until(lambda: ledger.sequence >= request.min_sequence, _PATIENCE)
+            await path.reach(request.min_sequence)
             started = perf_counter()
         self._require_book()
         at, identity = ledger.clock.now(), self._identity
-        fault = self._fault(request.min_sequence, at)
+        fault = path.fault(request.min_sequence, at) if self._is_open else "the book's opening has not ended"
         batch = unavailable(fault) if fault else ledger.core.blotters.batch(at, identity)
-        taken = take(steps, blotter, identity, batch)
+        taken = take(request.steps, blotter, identity, batch)
         if taken.reports:
             self._books.reports.add(taken.reports, blotter, self._outbox.add_receipt)
-        reply = self._writer.write(taken.orders, taken.verdicts, ledger.stamp, request.batch_id)
+        reply = path.writer.write(taken.orders, taken.rulings, ledger.stamp, request.batch_id)
         seconds = perf_counter() - started
-        self._counters.check_seconds.observe(seconds)
+        path.seconds.observe(seconds)
         self._lane.charge(seconds)
+        decisions = path.decisions
         written = decisions.record(at, identity.name, data, reply, Kind.TRADE, blotter.name) if decisions else None
         if written is not None or taken.unknown or (blotter.new_accounts and self._is_open):
-            reply = await self._make_good(data, steps, request.batch_id, blotter, taken, written) or reply
+            reply = await self._make_good(data, request, blotter, taken, written) or reply
         if taken.reports:
             await (self._books.reports.written() if is_replay else self._books.reports.room())
-        if request.close:
-            self._is_over = True
+        self._is_over = rest is not None and rest.close
         return reply + _time_field(int(at.timestamp()))
 
     def _require_book(self) -> None:
@@ -159,13 +143,6 @@ class BookStream:
             raise self._outbox.ending
         if not self._books.tenure.holds():
             raise Outage(self._books.tenure.elsewhere())
-
-    def _fault(self, min_sequence: int, at: datetime) -> str:
-        if not self._is_open:
-            return "the book's opening has not ended"
-        if min_sequence > self._ledger.sequence:
-            return f"this server is at state {self._ledger.sequence}, and the order needs {min_sequence}"
-        return self._ledger.fault(at) or (self._decisions.fault() if self._decisions else "")
 
     async def _prepare(self, request: pb.TradeRequest) -> Blotter:
         """Move a replay's clock, and take the request's part of the opening."""
@@ -194,13 +171,7 @@ class BookStream:
         return blotter
 
     async def _make_good(
-        self,
-        data: bytes,
-        steps: list[Step],
-        batch_id: int,
-        blotter: Blotter,
-        taken: Taken,
-        written: "asyncio.Future[str] | None",
+        self, data: bytes, request: Request, blotter: Blotter, taken: Taken, written: "asyncio.Future[str] | None"
     ) -> bytes:
         """Wait for what must be on disk before an accept goes out. If that fails, gives the reply to send instead."""
         fault = "the request holds a message of no known kind" if taken.unknown else ""
@@ -215,12 +186,12 @@ class BookStream:
         self._require_book()
         if not fault:
             return b""
-        take_back(steps, [verdict.accepted for verdict in taken.verdicts], blotter)
-        self._writer.retract(taken.verdicts)
+        ledger, writer, decisions = self._ledger, self._path.writer, self._path.decisions
+        take_back(request.steps, [ruling.accepted for ruling in taken.rulings], blotter)
+        writer.retract(taken.rulings)
         if taken.unknown:  # it may have been a fill, which must not be lost in silence
             raise InputError(f"messages: {fault}")
-        ledger, verdicts = self._ledger, [unavailable(fault)] * len(taken.orders)
-        reply = self._writer.write(taken.orders, verdicts, ledger.stamp, batch_id)
-        if self._decisions and (written is None or not written.result()):
-            self._decisions.record(ledger.clock.now(), blotter.owner, data, reply, Kind.TAKEN_BACK, blotter.name)
+        reply = writer.write(taken.orders, [unavailable(fault)] * len(taken.orders), ledger.stamp, request.batch_id)
+        if decisions and (written is None or not written.result()):
+            decisions.record(ledger.clock.now(), blotter.owner, data, reply, Kind.TAKEN_BACK, blotter.name)
         return reply

@@ -35,8 +35,8 @@ from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.runtime.counters import Counters
 from tickgate.server.services.commands import PAGE, OneReceipt, pages, stamp_of, submit, submit_one
 from tickgate.server.transport.access import Identity, Refusal
-from tickgate.server.transport.calls import require_batch
 from tickgate.v1 import clearing_pb2 as pb
+from tickgate.wire.bounds import require_batch
 from tickgate.wire.messages import from_message, to_message
 
 _Owned = TypeVar("_Owned", Position, WholeBook, Fill, Bust, FillCorrection)

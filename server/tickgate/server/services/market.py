@@ -13,8 +13,8 @@ from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.monitoring.condition import Condition
 from tickgate.server.services.commands import PAGE, Receipts, stamp_of, submit
 from tickgate.server.transport.access import Identity, Refusal
-from tickgate.server.transport.calls import require_batch
 from tickgate.v1 import market_pb2 as pb
+from tickgate.wire.bounds import require_batch
 from tickgate.wire.messages import from_message, to_message
 
 

@@ -1,86 +1,63 @@
 """The Orders service."""
 
-from datetime import datetime
 from itertools import groupby
 from time import perf_counter
 
-from tickgate.rules import InputError, Verdict
-from tickgate.rules.compiled import IS_COMPILED
-from tickgate.rules.model.fields import OrderFields
+from tickgate.rules import InputError
 from tickgate.rules.model.instruments import LONGEST_NAME
-from tickgate.server.decisions.log import DecisionLog
-from tickgate.server.ledger.ledger import Ledger
+from tickgate.rules.model.rulings import Ruling
 from tickgate.server.runtime.clock import ReplayClock
-from tickgate.server.runtime.counters import Counters
 from tickgate.server.services.commands import stamp_of
-from tickgate.server.services.verdicts import ReplyWriter
+from tickgate.server.services.order_path import OrderPath
 from tickgate.server.trading.messages import unavailable
 from tickgate.server.transport.access import Identity
-from tickgate.server.transport.calls import require_batch
 from tickgate.server.transport.pacing import Lane
 from tickgate.v1 import orders_pb2 as pb
-from tickgate.wire.bounds import LARGEST_BATCH
 from tickgate.wire.messages import from_timestamp, parse, to_message
-from tickgate.wire.orders import read_fields, read_orders
-from tickgate.wire.scanning import scan_orders
+from tickgate.wire.orders import read_fields
+from tickgate.wire.scanning import CheckRequest
 from tickgate.wire.verdicts import write_verdict
-
-# How long an order that names a state number waits for this server to reach it.
-_PATIENCE = 0.25
-_NOTHING_MORE = pb.CheckStreamRequest()
-
-
-def _read(data: bytes) -> tuple[list[OrderFields], pb.CheckStreamRequest]:
-    """The orders, and the request's other fields."""
-    orders, rest = scan_orders(data, LARGEST_BATCH) if IS_COMPILED else ([], data)
-    request = parse(pb.CheckStreamRequest, rest) if rest else _NOTHING_MORE
-    if rest or not orders:
-        require_batch(range(len(orders) + len(request.orders)), "orders")
-        orders += read_orders(request.orders)
-    return orders, request
 
 
 class OrdersService:
     RAW = ("CheckStream", "Check")
 
-    def __init__(self, ledger: Ledger, decisions: DecisionLog | None, counters: Counters) -> None:
-        self._ledger = ledger
-        self._decisions = decisions
-        self._counters = counters
-        self._writer = ReplyWriter(counters)
+    def __init__(self, path: OrderPath) -> None:
+        self._path = path
+        self._ledger = path.ledger
 
     async def check_stream(self, data: bytes, identity: Identity, lane: Lane) -> bytes:
-        """The order path. Between reading the state and having the reply, nothing else can run."""
-        ledger, decisions = self._ledger, self._decisions
+        """Between reading the state and having the reply, nothing else can run."""
+        path, ledger = self._path, self._ledger
         if ledger.stopping:
             await ledger.give_way()
         started = perf_counter()
         try:
-            orders, request = _read(data)
+            request = CheckRequest(data)
         except InputError:
             lane.charge(perf_counter() - started)  # half a million empty orders take long to parse
             raise
         if request.min_sequence > ledger.sequence:
-            await ledger.advanced.until(lambda: ledger.sequence >= request.min_sequence, _PATIENCE)
+            await path.reach(request.min_sequence)
             started = perf_counter()
-        at = ledger.clock.now()
-        if fault := self._fault(request.min_sequence, at):
-            verdicts = [unavailable(fault)] * len(orders)
+        orders, at = request.orders, ledger.clock.now()
+        if fault := path.fault(request.min_sequence, at):
+            rulings = [unavailable(fault)] * len(orders)
         elif request.replay_times:
-            verdicts = await self._replay(request, orders, identity)
+            rulings = await self._replay(request, identity)
         else:
-            verdicts = ledger.core.check(orders, at, identity)
-        reply = self._writer.write(orders, verdicts, ledger.stamp, request.batch_id)
+            rulings = ledger.core.check(orders, at, identity)
+        reply = path.writer.write(orders, rulings, ledger.stamp, request.batch_id)
         seconds = perf_counter() - started
-        self._counters.check_seconds.observe(seconds)
+        path.seconds.observe(seconds)
         if not request.replay_times:
             lane.charge(seconds)
-        written = decisions.record(at, identity.name, data, reply) if decisions else None
+        written = path.decisions.record(at, identity.name, data, reply) if path.decisions else None
         if written is not None:
             lane.charge_for_logging(len(data))
             if fault := await written:
-                self._writer.retract(verdicts)
-                return self._writer.write(orders, [unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
+                path.writer.retract(rulings)
+                return path.writer.write(orders, [unavailable(fault)] * len(orders), ledger.stamp, request.batch_id)
         return reply
 
     async def check(self, data: bytes, identity: Identity, lane: Lane) -> bytes:
@@ -92,7 +69,8 @@ class OrdersService:
     async def explain(self, request: pb.ExplainRequest, identity: Identity) -> pb.ExplainResponse:
         at = self._ledger.clock.now()
         explanation = self._ledger.core.explain(read_fields(request.order), at, identity)
-        verdict = write_verdict(unavailable(fault) if (fault := self._fault(0, at)) else explanation.verdict)
+        fault = self._path.fault(0, at)
+        verdict = write_verdict(unavailable(fault).verdict if fault else explanation.verdict)
         verdict.order_id = request.order.id if len(request.order.id) <= LONGEST_NAME else ""
         checks = [to_message(check, pb.CheckResult) for check in explanation.checks]
         return pb.ExplainResponse(verdict=verdict, checks=checks, stamp=stamp_of(self._ledger))
@@ -105,22 +83,15 @@ class OrdersService:
         strikes = self._ledger.core.strikes(request.contract, self._ledger.clock.now())
         return to_message(strikes, pb.ListStrikesResponse, stamp=stamp_of(self._ledger))
 
-    def _fault(self, min_sequence: int, at: datetime) -> str:
-        if min_sequence > self._ledger.sequence:
-            return f"this server is at state {self._ledger.sequence}, and the order needs {min_sequence}"
-        return self._ledger.fault(at) or (self._decisions.fault() if self._decisions else "")
-
-    async def _replay(
-        self, request: pb.CheckStreamRequest, orders: list[OrderFields], caller: Identity
-    ) -> list[Verdict]:
-        ledger = self._ledger
+    async def _replay(self, request: CheckRequest, caller: Identity) -> list[Ruling]:
+        ledger, orders = self._ledger, request.orders
         if not isinstance(ledger.clock, ReplayClock) or len(request.replay_times) != len(orders):
             raise InputError(
                 "replay_times: a live server judges by its own clock, and a replay needs one for each order"
             )
-        verdicts = []
+        rulings = []
         timed = zip(map(from_timestamp, request.replay_times), orders, strict=True)
         for at, together in groupby(timed, key=lambda pair: pair[0]):
             await ledger.advance(at)
-            verdicts += ledger.core.check([order for _, order in together], at, caller)
-        return verdicts
+            rulings += ledger.core.check([order for _, order in together], at, caller)
+        return rulings

@@ -11,8 +11,8 @@ from tickgate.server.journal.entries import JournalError
 from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.services.commands import pages, stamp_of, submit
 from tickgate.server.transport.access import Identity
-from tickgate.server.transport.calls import require_batch
 from tickgate.v1 import risk_pb2 as pb
+from tickgate.wire.bounds import require_batch
 from tickgate.wire.messages import from_message, to_message
 
 _HOLDERS_AT_A_TIME = 16

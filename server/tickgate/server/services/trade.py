@@ -4,14 +4,11 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 
 from tickgate.rules.admission.drafts import require_note
 from tickgate.rules.tracking.views import open_orders
-from tickgate.server.decisions.log import DecisionLog
 from tickgate.server.decisions.segments import Kind
-from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.runtime.chores import repeated
-from tickgate.server.runtime.counters import Counters
 from tickgate.server.services.book_stream import BookStream
 from tickgate.server.services.commands import pages, stamp_of
-from tickgate.server.services.verdicts import ReplyWriter
+from tickgate.server.services.order_path import OrderPath
 from tickgate.server.trading.books import Books
 from tickgate.server.trading.stops import Lookout
 from tickgate.server.transport.access import Identity
@@ -24,20 +21,17 @@ from tickgate.wire.messages import to_message
 class TradeService:
     WHOLE = ("Trade",)
 
-    def __init__(self, ledger: Ledger, decisions: DecisionLog | None, counters: Counters) -> None:
-        self._ledger = ledger
-        self.books = Books(ledger, self._log_closing)
-        self._decisions = decisions
-        self._counters = counters
-        self._writer = ReplyWriter(counters)
+    def __init__(self, path: OrderPath) -> None:
+        self._path = path
+        self._ledger = path.ledger
+        self.books = Books(path.ledger, self._log_closing)
 
     def chores(self) -> list[Callable[[], Awaitable[None]]]:
         books = self.books
         return [books.reports.run, repeated(books.keep), repeated(Lookout(self._ledger, books).look)]
 
     async def trade(self, context: Context, identity: Identity, lane: Lane) -> None:
-        stream = BookStream(self._ledger, self.books, self._decisions, self._counters, self._writer, identity, lane)
-        await stream.serve(context)
+        await BookStream(self._path, self.books, identity, lane).serve(context)
 
     async def list_books(self, request: pb.ListBooksRequest, identity: Identity) -> pb.ListBooksResponse:
         await self._ledger.confirm()
@@ -60,5 +54,5 @@ class TradeService:
         return pb.CloseBookResponse(book=to_message(book, pb.BookInfo), stamp=stamp_of(self._ledger))
 
     def _log_closing(self, book: str, caller: str) -> None:
-        if self._decisions is not None:
-            self._decisions.record(self._ledger.clock.now(), caller, b"", b"", Kind.CLOSED, book)
+        if self._path.decisions is not None:
+            self._path.decisions.record(self._ledger.clock.now(), caller, b"", b"", Kind.CLOSED, book)

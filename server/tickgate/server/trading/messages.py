@@ -10,6 +10,7 @@ from tickgate.rules.model.commands import Bust, Fill, FillCorrection, Receipt, S
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.orders import Caller
+from tickgate.rules.model.rulings import Ruling
 from tickgate.rules.model.verdicts import Basis, Reason, Verdict
 from tickgate.rules.pretrade.bounds import Batch
 from tickgate.rules.tracking.blotter import Blotter
@@ -18,12 +19,11 @@ from tickgate.v1.trade_pb2 import TradeMessage, TradeRequest
 from tickgate.wire.bounds import LARGEST_BATCH
 from tickgate.wire.messages import from_message, parse
 from tickgate.wire.orders import read_fields
-from tickgate.wire.scanning import Scanner
+from tickgate.wire.scanning import ITEM, Scanner
 
 Report = Fill | Bust | FillCorrection
 Step: TypeAlias = OrderFields | str | TradeMessage  # a new order, the id of one that is done, or any message
 
-_MESSAGES: Final = 0x0A
 _NEW: Final = 0x0A
 _DONE: Final = 0x32
 
@@ -33,41 +33,46 @@ class Taken:
 
     def __init__(self) -> None:
         self.orders: list[OrderFields] = []
-        self.verdicts: list[Verdict] = []
+        self.rulings: list[Ruling] = []
         self.reports: list[tuple[Report, Receipt | None]] = []
         self.unknown = 0  # messages of no kind that this release knows
 
-    def add(self, order: OrderFields, verdict: Verdict) -> None:
+    def add(self, order: OrderFields, ruling: Ruling) -> None:
         self.orders.append(order)
-        self.verdicts.append(verdict)
+        self.rulings.append(ruling)
 
 
-def unavailable(cause: str) -> Verdict:
-    return Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause)
+class Request:
+    """A TradeRequest. `rest` has its other fields, if it has any. Raises InputError if the bytes are not one."""
+
+    def __init__(self, data: bytes) -> None:
+        scanner = Scanner(data if IS_COMPILED else b"")
+        steps: list[Step] = []
+        while len(steps) < LARGEST_BATCH:
+            end = scanner.field(ITEM, scanner.size)
+            if end < 0:
+                break
+            steps.append(_step(scanner, end))
+        self.steps = steps
+        self.rest: TradeRequest | None = None
+        if steps and scanner.finish():
+            self.min_sequence, self.batch_id = scanner.min_sequence, scanner.batch_id
+            return
+        rest = self.rest = parse(TradeRequest, data[scanner.at :])
+        self.min_sequence, self.batch_id = rest.min_sequence, rest.batch_id
+        if (count := len(steps) + len(rest.messages)) > LARGEST_BATCH:
+            raise InputError(f"a request holds at most {LARGEST_BATCH:,} messages, not {count:,}")
+        steps += rest.messages[:]  # a slice is quicker to walk than the container
 
 
-def read_request(data: bytes) -> tuple[list[Step], TradeRequest]:
-    """Its messages, and its other fields."""
-    steps: list[Step] = []
-    scanner = Scanner(data if IS_COMPILED else b"")
-    while len(steps) < LARGEST_BATCH:
-        end = scanner.field(_MESSAGES, scanner.size)
-        if end < 0:
-            break
-        steps.append(_step(scanner, end))
-    request = parse(TradeRequest, data[scanner.at :])
-    count = len(steps) + len(request.messages)
-    if count > LARGEST_BATCH:
-        raise InputError(f"a request holds at most {LARGEST_BATCH:,} messages, not {count:,}")
-    if count > len(steps):
-        steps += request.messages[:]  # a slice is quicker to walk than the container
-    return steps, request
+def unavailable(cause: str) -> Ruling:
+    return Ruling(Verdict(False, Reason.UNAVAILABLE, basis=Basis.OPERATOR, detail=cause))
 
 
-def take(steps: Sequence[Step], blotter: Blotter, caller: Caller, batch: Batch | Verdict) -> Taken:
-    """While the server cannot decide, `batch` is the verdict that every order gets."""
+def take(steps: list[Step], blotter: Blotter, caller: Caller, batch: Batch | Ruling) -> Taken:
+    """While the server cannot decide, `batch` is the ruling that every order gets."""
     taken = Taken()
-    for step in list(steps):
+    for step in steps:
         if isinstance(step, OrderFields):
             taken.add(step, blotter.new(step, batch) if isinstance(batch, Batch) else batch)
         elif isinstance(step, str):
@@ -97,14 +102,14 @@ def _step(scanner: Scanner, end: i64) -> Step:
     if scanner.field(_NEW, end) == end:
         return scanner.order(end)
     scanner.at = start
-    order_id = scanner.ascii(end) if scanner.field(_DONE, end) == end else None
+    order_id = scanner.ascii(_DONE, end)
+    if order_id is not None and scanner.at == end:
+        return order_id
     scanner.at = end
-    return parse(TradeMessage, scanner.data[start:end]) if order_id is None else order_id
+    return parse(TradeMessage, scanner.data[start:end])
 
 
-def _take_message(
-    message: TradeMessage, blotter: Blotter, caller: Caller, batch: Batch | Verdict, taken: Taken
-) -> None:
+def _take_message(message: TradeMessage, blotter: Blotter, caller: Caller, batch: Batch | Ruling, taken: Taken) -> None:
     kind = message.WhichOneof("message")
     if kind == "new":
         order = read_fields(message.new)

@@ -8,7 +8,7 @@ caller that does not read is held back by flow control, and nothing queues up he
 import asyncio
 import logging
 import re
-from collections.abc import Awaitable, Callable, Collection, Sized
+from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 from functools import partial
 from time import monotonic, perf_counter
@@ -24,7 +24,7 @@ from tickgate.server.runtime.counters import Counters
 from tickgate.server.runtime.errors import Outage
 from tickgate.server.transport.access import Callers, Identity, Refusal, identify
 from tickgate.server.transport.pacing import Lane, Lanes
-from tickgate.wire.bounds import ADMITTED_KEY, LARGEST_BATCH
+from tickgate.wire.bounds import ADMITTED_KEY
 from tickgate.wire.messages import parse
 
 log = logging.getLogger(__name__)
@@ -42,11 +42,6 @@ _STATUSES: list[tuple[type[Exception], grpc.StatusCode]] = [
     (InputError, grpc.StatusCode.INVALID_ARGUMENT),
     (Outage, grpc.StatusCode.UNAVAILABLE),
 ]
-
-
-def require_batch(items: Sized, what: str) -> None:
-    if not 1 <= len(items) <= LARGEST_BATCH:
-        raise InputError(f"a batch holds from 1 to {LARGEST_BATCH:,} {what}, not {len(items):,}")
 
 
 class Calls:

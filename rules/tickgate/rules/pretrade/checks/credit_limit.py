@@ -26,6 +26,7 @@ class CreditLimit(OrderCheck[Allowance]):
         return bool(bounds.controls.credit_limits(bounds.holder))
 
     def bound(self, bounds: Allowance) -> None:
+        bounds.most_credit = self.facts.exposures.weigher.most_credit
         for holder, most in bounds.controls.credit_limits(bounds.holder):
             bounds.credit.append(Gauge([(holder.credit, 1)], 1, most, None))
 

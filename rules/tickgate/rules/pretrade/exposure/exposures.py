@@ -7,6 +7,7 @@ from tickgate.rules.model.errors import InputError
 from tickgate.rules.model.instruments import contract_of, is_series, product_of
 from tickgate.rules.model.spreads import is_spread, split_legs
 from tickgate.rules.model.times import NEVER
+from tickgate.rules.pretrade.exposure.backlog import Backlog
 from tickgate.rules.pretrade.exposure.holders import Holder
 from tickgate.rules.pretrade.exposure.lines import Instrument, Line
 from tickgate.rules.pretrade.exposure.weights import Weigher
@@ -22,6 +23,7 @@ class Exposures:
     def __init__(self, catalogue: Catalogue, state: State, weigher: Weigher) -> None:
         rulebook = catalogue.rulebook
         self.weigher = weigher
+        self.backlog = Backlog(self.instrument)
         self.accounts: dict[str, Holder] = {}
         self.groups = {name: Holder(name, None) for name in rulebook.members}
         self._catalogue = catalogue
@@ -49,6 +51,10 @@ class Exposures:
         if self._room <= 0:
             self._sweep()
         return self._find(name)
+
+    def has_margins(self, instrument: Instrument) -> bool:
+        futures = [leg.future for _, leg in instrument.legs] or [instrument.future]
+        return all(not future or self.weigher.margin(future) is not None for future in futures)
 
     def known(self, name: str) -> Instrument | None:
         return self._instruments.get(name)
@@ -94,6 +100,7 @@ class Exposures:
 
     def reweigh_on(self, name: str) -> None:
         """Everything on a future or its product, or in an option contract. With no name, everything."""
+        self.backlog.weigh()
         for each in self._instruments.values():
             if not each.legs and name in ("", each.future, product_of(each.future), contract_of(each.name)):
                 each.future = self.future_of(each.name)
@@ -111,6 +118,7 @@ class Exposures:
 
     def forget_idle_accounts(self) -> None:
         """Only while no allowance refers to one."""
+        self.backlog.weigh()
         self.accounts = {name: holder for name, holder in self.accounts.items() if holder.lines}
 
     def _find(self, name: str) -> Instrument:

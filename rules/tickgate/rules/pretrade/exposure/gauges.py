@@ -47,6 +47,19 @@ class Gauge:
                     return False
         return True
 
+    def room(self) -> int:
+        """The size that it would admit in any of its parts, and in any month."""
+        used = in_a_month = heaviest = 0
+        for part in self.parts:
+            used += times(part.weight, max(part.sides.long, part.sides.short))
+            heaviest = max(heaviest, part.weight)
+            if self.month_ceiling is not None:
+                in_a_month += times(part.weight, part.sides.fullest_month())
+        room = _WORD if self.ceiling is None else self.ceiling - used
+        if self.month_ceiling is not None:
+            room = min(room, self.month_ceiling - in_a_month)
+        return room // heaviest
+
     def _used(self, month: str) -> int:
         used = 0
         for part in self.parts:

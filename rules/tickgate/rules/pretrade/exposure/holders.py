@@ -36,6 +36,12 @@ class Sides:
             sides = self.months[month] = Sides()
         return sides
 
+    def fullest_month(self) -> int:
+        fullest = 0
+        for sides in self.months.values():
+            fullest = max(fullest, sides.long, sides.short)
+        return fullest
+
     def add(self, long: int, short: int) -> None:
         self.long += long
         self.short += short
@@ -52,11 +58,16 @@ class Sides:
 
 
 class Holder:
-    """`lines` counts the instruments that it has anything in, and `working` the contracts that it has working."""
+    """`lines` counts the instruments that it has anything in, and `working` the contracts that it has working.
 
-    __slots__ = ("credit", "futures", "group", "lines", "name", "traded", "working")
+    Those and its totals leave out the orders that are in the backlog. `unweighed` is what they come to, gross, for a
+    group or a lone account. `version` changes whenever the totals do.
+    """
+
+    __slots__ = ("credit", "futures", "group", "lines", "name", "traded", "unweighed", "version", "working")
 
     def __init__(self, name: str, group: Holder | None) -> None:
+        self.unweighed = self.version = 0
         self.name = name
         self.group = group
         self.lines = self.working = 0

@@ -123,6 +123,7 @@ class Line:
         if not is_linear:
             self.count(1)
         self.holder.working += change
+        self.holder.version += 1
         if self.group is not None:
             self.group.work(is_buy, change)
 
@@ -145,6 +146,7 @@ class Line:
     def count(self, sign: int) -> None:
         """Put the whole line into its holder's totals, or with -1 take it out."""
         weight, position = self.instrument.weight, self.position
+        self.holder.version += 1
         for delta in weight.deltas:
             sides = self._sides(delta)
             long, short = delta.reach(position, self.buys, self.sells)

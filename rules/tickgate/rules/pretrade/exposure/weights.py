@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from tickgate.rules.exercise.prices import is_premature
+from tickgate.rules.model.commands import Event
 from tickgate.rules.model.decimals import NANO, nanos
 from tickgate.rules.model.instruments import Contract, is_call, is_series, month_of, parse_contract, product_of
 from tickgate.rules.pretrade.exposure.lines import NO_MARGIN as NO_MARGIN
@@ -24,6 +25,9 @@ class Weigher:
         self._market = catalogue.market
         self.by_month = by_month
         self.with_credit = with_credit
+        self.most_credit = 2 * _LEAST_OPTION_CREDIT // NANO  # in dollars: no order uses more for each gross future
+        for margin in self._market.margins.values():
+            self.allow_for(margin)
 
     def outright(self, name: str, future: str) -> Weight:
         if not future or self._has_ended(future):
@@ -51,6 +55,12 @@ class Weigher:
         """A month's own overrides its product's."""
         margin = self._market.margins.get(future) or self._market.margins.get(product_of(future))
         return nanos(margin.value) if margin else None
+
+    def allow_for(self, margin: Event) -> bool:
+        """Keep `most_credit` above this margin, with the tenth that a spread adds. True if it had to rise."""
+        before = self.most_credit
+        self.most_credit = max(before, nanos(margin.value) * 11 // (10 * NANO) + 2)
+        return self.most_credit > before
 
     def _credit(self, name: str, future: str, delta: int) -> int:
         margin = self.margin(future)
