@@ -28,9 +28,10 @@ BUILT: Path = LOADER["BUILT"]
 MODULES = """
     rules/model/fields rules/model/rulings rules/rulebook/prices
     rules/pretrade/bounds rules/pretrade/tickets rules/pretrade/rates rules/pretrade/gates rules/pretrade/checker
-    rules/pretrade/checklist
+    rules/pretrade/checklist rules/pretrade/bands rules/pretrade/collars
+    rules/pretrade/valuation/black rules/pretrade/valuation/model
     rules/pretrade/exposure/holders rules/pretrade/exposure/lines rules/pretrade/exposure/gauges
-    rules/pretrade/exposure/backlog
+    rules/pretrade/exposure/backlog rules/pretrade/exposure/weights
     rules/tracking/reservations rules/tracking/blotter rules/tracking/blotters
     wire/scanning wire/joining server/trading/messages
 """.split()  # noqa: SIM905

@@ -9,6 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Final
 
+from google.protobuf.message import Message
+from msgspec.structs import replace
+
 from tickgate.rules.model.fields import OrderFields
 from tickgate.rules.model.instruments import LONGEST_NAME
 from tickgate.rules.model.rulings import Ruling, Tally
@@ -17,6 +20,12 @@ from tickgate.v1 import common_pb2, orders_pb2
 from tickgate.wire.messages import to_message
 from tickgate.wire.replies import Stamp
 from tickgate.wire.verdicts import write_verdict
+
+# Each is a field's number times eight, plus 2 for a text.
+_BATCH_ID: Final = "\x18"
+_DETAIL: Final = "\x32"
+_NEAREST: Final = "\x3a"
+_PREMIUM_USD: Final = "\x42"
 
 _USUAL_LENGTH: Final = 512  # of an encoded verdict
 
@@ -27,6 +36,7 @@ class ReplyWriter:
     def __init__(self, tally_for: Callable[[Verdict], Tally]) -> None:
         self._tally_for = tally_for
         self._openings: list[list[str] | None] = [None] * _USUAL_LENGTH  # by the verdict's length, and then the id's
+        self._kinds: dict[object, tuple[str, Tally]] = {}
         self._stamp: Stamp | None = None
         self._encoded_stamp = ""
 
@@ -35,19 +45,16 @@ class ReplyWriter:
             raise ValueError("each order needs one verdict")
         if stamp is not self._stamp:
             reply = orders_pb2.CheckStreamResponse(stamp=to_message(stamp, common_pb2.Stamp))
-            self._stamp, self._encoded_stamp = stamp, reply.SerializeToString().decode("latin-1")
+            self._stamp, self._encoded_stamp = stamp, _encoded(reply)
         for ruling in rulings:  # by itself, so that the processor fetches many of them from memory at once
             tally = ruling.tally
             if tally is None or not ruling.encoded:
                 tally = self._encode(ruling)
             tally.count += 1
-        parts = [self._encoded_stamp, "\x18" + _varint(batch_id) if batch_id else ""]
+        parts = [self._encoded_stamp, _BATCH_ID + _varint(batch_id) if batch_id else ""]
         for index, order in enumerate(orders):
             encoded, order_id = rulings[index].encoded, order.id
-            if len(order_id) > LONGEST_NAME:
-                order_id = ""
-            elif not order_id.isascii():
-                order_id = order_id.encode().decode("latin-1")
+            order_id = _utf8(order_id) if len(order_id) <= LONGEST_NAME else ""
             parts.append(self._opening(len(order_id), len(encoded)))
             parts.append(order_id)
             parts.append(encoded)
@@ -59,8 +66,23 @@ class ReplyWriter:
             self._tally_for(ruling.verdict).count -= 1
 
     def _encode(self, ruling: Ruling) -> Tally:
-        ruling.encoded = write_verdict(ruling.verdict).SerializeToString().decode("latin-1")
-        tally = ruling.tally = self._tally_for(ruling.verdict)
+        """Most rejections are new, but only in their texts."""
+        verdict = ruling.verdict
+        if verdict.warnings or verdict.shadowed:
+            encoded, tally = _encoded(write_verdict(verdict)), self._tally_for(verdict)
+        else:
+            kind = verdict.reason, verdict.rule, verdict.basis, verdict.product
+            if kind not in self._kinds:
+                bare = replace(verdict, detail="", nearest=(), premium_usd=None)
+                self._kinds[kind] = _encoded(write_verdict(bare)), self._tally_for(verdict)
+            encoded, tally = self._kinds[kind]
+            if verdict.detail:
+                encoded += _text(_DETAIL, verdict.detail)
+            for each in verdict.nearest:
+                encoded += _text(_NEAREST, each)
+            if verdict.premium_usd is not None:
+                encoded += _text(_PREMIUM_USD, format(verdict.premium_usd, "f"))
+        ruling.encoded, ruling.tally = encoded, tally
         return tally
 
     def _opening(self, id_length: int, body_length: int) -> str:
@@ -70,6 +92,19 @@ class ReplyWriter:
         if openings is None:
             openings = self._openings[body_length] = [_opening(each, body_length) for each in range(LONGEST_NAME + 1)]
         return openings[id_length]
+
+
+def _encoded(message: Message) -> str:
+    return message.SerializeToString().decode("latin-1")
+
+
+def _utf8(text: str) -> str:
+    return text if text.isascii() else text.encode().decode("latin-1")
+
+
+def _text(tag: str, text: str) -> str:
+    text = _utf8(text)
+    return tag + _varint(len(text)) + text
 
 
 def _opening(id_length: int, body_length: int) -> str:

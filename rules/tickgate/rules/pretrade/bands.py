@@ -2,26 +2,22 @@
 
 from collections.abc import Callable
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from tickgate.rules.model.verdicts import MISSING_DATA, Finding
 from tickgate.rules.pretrade.bounds import Gate
 
 
-class Band(Struct, frozen=True, gc=False):
+class Band:
     """The centre plus or minus the width, ends included, as amounts."""
 
-    centre: int
-    width: int
+    __slots__ = ("centre", "high", "low", "width")
 
-    @property
-    def low(self) -> int:
-        return self.centre - self.width
-
-    @property
-    def high(self) -> int:
-        return self.centre + self.width
+    def __init__(self, centre: int, width: int) -> None:
+        self.centre = centre
+        self.width = width
+        self.low = centre - width
+        self.high = centre + width
 
 
 def summed(gate: Gate, band_of: Callable[[Gate], Band | Finding | None]) -> Band | Finding | None:

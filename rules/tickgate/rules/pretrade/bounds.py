@@ -9,6 +9,9 @@ from __future__ import annotations
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Final
 
+from mypy_extensions import mypyc_attr
+
+from tickgate.rules.model.commands import Event
 from tickgate.rules.model.decimals import NANO
 from tickgate.rules.model.instruments import month_of, product_of
 from tickgate.rules.model.orders import MAX_QUANTITY, Caller
@@ -20,6 +23,7 @@ from tickgate.rules.pretrade.exposure.holders import Holder
 from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.rates import Moment, RateWindow
 from tickgate.rules.pretrade.sessions import Kind, Session
+from tickgate.rules.pretrade.valuation.model import Model
 from tickgate.rules.rulebook.premium import Grid
 from tickgate.rules.rulebook.prices import NO_STEPS, KnownPrices
 
@@ -83,8 +87,8 @@ class Batch(Bounds):
 class ContractGate(Bounds):
     """What every series of one contract shares, from the time `at`.
 
-    `price` is its future's latest in billionths. All its gates lapse if that falls below `floor`. Those in `priced`
-    lapse with the next price, and those in `modelled` with the next minute's.
+    `latest` is its future's latest price, and `price` that in billionths. All its gates expire if it falls below
+    `floor`. Those in `priced` lapse with the next price, and those in `modelled` with the next minute's.
     """
 
     def __init__(self, session: Session, allowances: dict[str, Allowance], at: datetime) -> None:
@@ -95,6 +99,7 @@ class ContractGate(Bounds):
         self.follows = {session.product, session.name, product_of(session.future), session.future} - {""}
         self.months = [month_of(session.future)]
         self.gates: dict[str, Gate] = {}
+        self.latest: Event | None = None
         self.price = 0.0
         self.floor = 0
         self.priced: set[Gate] = set()
@@ -103,18 +108,32 @@ class ContractGate(Bounds):
         self.day_ends = microseconds(session.calendar.trade_date_ends(session.trade_date))
 
 
+@mypyc_attr(acyclic=True)
+class Standing:
+    """A gate's bounds as the checks that do not follow the feed have left them."""
+
+    __slots__ = ("high", "is_closed", "low", "refusals", "until")
+
+    def __init__(self, gate: Gate) -> None:
+        self.refusals, self.is_closed, self.until = gate.refusals, gate.is_closed, gate.until
+        self.low, self.high = gate.low, gate.high
+
+
 class Gate(Bounds):
     """One series, future or spread, for the accounts that have one collar. `variants` are its gates for other collars.
 
     It admits prices from `low` to `high` steps of its grid. Both were worked out with the future at `anchor`, and move
     by at most `slope` steps for each billionth that it moves. `size` is its largest leg's ratio, and `gross` the
     futures that all its legs could come to.
+
+    The feed moves only some of its bounds, and often. When it `lapse`s, only the checks that follow the feed run again,
+    from the `standing` bounds that the others gave. When it `expire`s, they all do.
     """
 
     __slots__ = (
         *("anchor", "at", "collar", "contract", "grid", "gross", "has_margins", "has_value", "high", "instrument"),
         *("is_all_bought", "is_disposable", "leg_anchors", "legs", "low", "months", "name", "prices", "size"),
-        *("slope", "spreads", "trading_ends", "variants"),
+        *("model", "slope", "spreads", "standing", "trading_ends", "variants"),
     )
 
     def __init__(self, name: str, contract: ContractGate, grid: Grid, legs: list[tuple[int, Gate]]) -> None:
@@ -136,6 +155,8 @@ class Gate(Bounds):
         self.legs = legs
         self.months = sorted({leg.contract.months[0] for _, leg in legs}) if legs else contract.months
         self.at = contract.at
+        self.standing: Standing | None = None
+        self.model: Model | None = None
         self.instrument: Instrument | None = None
         self.is_disposable = False
         self.spreads: set[Gate] | None = None
@@ -152,8 +173,17 @@ class Gate(Bounds):
         """What a finding about a leg starts with."""
         return f"leg {[each for _, each in self.legs].index(leg) + 1}: " if self.legs else ""
 
-    def expire(self) -> None:
+    def lapse(self) -> None:
         self.until = 0
+        if self.variants is not None:
+            for variant in self.variants.values():
+                variant.until = 0
+        if self.spreads is not None:
+            for spread in self.spreads:
+                spread.lapse()
+
+    def expire(self) -> None:
+        self.until, self.standing, self.model = 0, None, None
         spreads, self.spreads, self.variants = self.spreads, None, None
         for spread in spreads or ():
             spread.expire()
@@ -161,8 +191,16 @@ class Gate(Bounds):
     def reopen(self) -> None:
         super().reopen()
         self.low, self.high, self.slope, self.anchor = -NO_STEPS + 1, NO_STEPS - 1, 0.0, self.contract.price
-        others = {leg.contract for _, leg in self.legs} - {self.contract}
-        self.leg_anchors = [(contract, contract.price) for contract in others] or None
+        anchors = [(leg.contract, leg.contract.price) for _, leg in self.legs if leg.contract is not self.contract]
+        self.leg_anchors = anchors or None
+
+    def narrow_to(self, standing: Standing) -> None:
+        for finding in standing.refusals:
+            self.refuse(finding)
+        if standing.is_closed:
+            self.close()
+        self.until = min(self.until, standing.until)
+        self.low, self.high = max(self.low, standing.low), min(self.high, standing.high)
 
     def limit_price(self, low: int, high: int) -> None:
         """To these amounts, ends included."""
@@ -171,8 +209,8 @@ class Gate(Bounds):
 
     def follow_future(self, share: float) -> None:
         """Each leg's band moves by at most this share of its future's move."""
-        lots = sum([abs(ratio) for ratio, _ in self.priced()])
-        self.slope = max(self.slope, 1.001 * share * lots * self.grid.multiplier / self.grid.step)
+        lots = sum([abs(ratio) for ratio, _ in self.priced()]) if self.legs else 1
+        self.slope = max(self.slope, 1.001 * share * lots * self.grid.steps_in_a_nano)
 
     def drift(self) -> float:
         """How many steps its ends may have moved since they were worked out."""

@@ -50,6 +50,8 @@ class OrderCheck(ABC, Generic[B]):
     scope: ClassVar[type[Bounds]]
     judges_price: ClassVar[bool] = False  # so it passes over an order that has none
     covers_other_products: ClassVar[bool] = False
+    # A gate's check must set this if its bounds rest on a reference, a daily limit or the state of a whole contract.
+    follows_feed: ClassVar[bool] = False
 
     def __init__(self, facts: Facts) -> None:
         self.facts = facts

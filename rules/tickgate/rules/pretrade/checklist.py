@@ -19,18 +19,25 @@ class Checklist:
         self._places = {check.name: place for place, check in enumerate(checks)}
         self.of_price = frozenset(check.name for check in checks if check.judges_price)
         self._of_others = frozenset(check.name for check in checks if check.covers_other_products)
+        self._following = {check for check in checks if check.follows_feed and check.scope is Gate}
         self._firsts: dict[tuple[Finding, ...], Finding] = {}
         self._sets: dict[tuple[OrderCheck[Any], ...], tuple[OrderCheck[Any], ...]] = {}
 
     def bound(self, bounds: Bounds) -> None:
-        """Narrow bounds that have just been reopened."""
+        """Narrow bounds that have just been reopened, by all the checks but those that follow the feed."""
         checks = self._by_scope[type(bounds)]
         applying = tuple(
             [each for each in checks if (bounds.is_ours or each.covers_other_products) and each.applies(bounds)]
         )
         bounds.checks = self._sets.setdefault(applying, applying)  # most gates can share one
         for check in applying:
-            check.bound(bounds)
+            if check not in self._following:
+                check.bound(bounds)
+
+    def follow_feed(self, gate: Gate) -> None:
+        for check in gate.checks:
+            if check in self._following:
+                check.bound(gate)
 
     def checks_for(self, ticket: Ticket) -> list[OrderCheck[Any]]:
         gate = ticket.gate

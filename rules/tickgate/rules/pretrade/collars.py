@@ -28,6 +28,8 @@ def market_band(catalogue: Catalogue, ticket: Ticket) -> Band | Finding:
 
 
 def _summed(catalogue: Catalogue, gate: Gate, collar: Collar, at: datetime) -> Band | Finding:
+    if not gate.legs:
+        return _band(catalogue, gate, collar, at, gate)
     band = summed(gate, partial(_band, catalogue, gate, collar, at))
     assert band is not None
     return band
@@ -65,21 +67,24 @@ def _band(catalogue: Catalogue, gate: Gate, collar: Collar, at: datetime, leg: G
 
 def _centre(catalogue: Catalogue, gate: Gate, collar: Collar, leg: Gate) -> tuple[int, datetime] | None:
     """As an amount, with the time of the price that it rests on. Of two prices the newer wins."""
-    market, grid = catalogue.market, leg.grid
-    future, share = market.latest_price(leg.contract.session.future), 1 + collar.percent / (100 * NANO)
+    market, grid, future = catalogue.market, leg.grid, leg.contract.latest
+    share = 1 + float(collar.percent) / 1e11
     if not leg.has_value:
         gate.follow_future(share)
         return None if future is None else (grid.amount(future.value), when(future))
-    reference = market.references.get(leg.name)
-    latest = max(filter(None, [reference, *market.settlements(leg.name)[-1:]]), key=when, default=None)
+    latest = reference = market.references.get(leg.name)
+    settlements = market.settlements(leg.name)
+    if settlements and (reference is None or when(settlements[-1]) > when(reference)):
+        latest = settlements[-1]
     if latest is None:
         return None
     if collar.is_modelled:
-        is_outdone = future is None or (latest is reference and when(latest) >= when(future))
-        if future is not None and not is_outdone and (model := model_of(catalogue, leg.name)):
-            gate.follow_future(share)
-            leg.contract.modelled.add(gate)
-            return model.value(future) * grid.multiplier, when(future)
+        if future is not None and (latest is not reference or when(latest) < when(future)):
+            model = leg.model = leg.model or model_of(catalogue, leg.name)
+            if model is not None:
+                gate.follow_future(share)
+                leg.contract.modelled.add(gate)
+                return model.value(future) * grid.multiplier, when(future)
         leg.contract.priced.add(gate)
         if latest is not reference:
             return None

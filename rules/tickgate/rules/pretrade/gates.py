@@ -14,7 +14,7 @@ from tickgate.rules.model.spreads import Leg, priced_legs, spread_name
 from tickgate.rules.model.times import microseconds
 from tickgate.rules.model.verdicts import Check, Finding
 from tickgate.rules.pretrade.allowances import Allowances
-from tickgate.rules.pretrade.bounds import ContractGate, Gate
+from tickgate.rules.pretrade.bounds import ContractGate, Gate, Standing
 from tickgate.rules.pretrade.check import Facts
 from tickgate.rules.pretrade.checklist import Checklist
 from tickgate.rules.pretrade.controls import Collar
@@ -73,8 +73,7 @@ class Gates:
     def under(self, gate: Gate, collar: Collar | None) -> Gate:
         """That instrument's gate for accounts with a collar. Its bounds have not lapsed, and may have drifted."""
         if self._now >= gate.until:
-            gate.expire()
-            self.bound(gate, collar)
+            self.bound(gate, collar if gate.standing is None else gate.collar)
         if gate.collar is collar:
             return gate
         variants = gate.variants = gate.variants or {}
@@ -87,27 +86,40 @@ class Gates:
         return variant
 
     def bound(self, gate: Gate, collar: Collar | None) -> None:
+        gate.at = self._at
+        standing = gate.standing
+        if standing is None or self._now >= standing.until or gate.collar is not collar:
+            gate.reopen()
+            gate.collar = collar
+            self._checklist.bound(gate)
+            standing = gate.standing = Standing(gate)
         gate.reopen()
-        gate.collar, gate.at = collar, self._at
         for _, leg in gate.legs:
             self._inherit(gate, self.under(leg, leg.collar))
         for finding in () if gate.legs else gate.contract.refusals:
             gate.refuse(finding)
         if gate.contract.is_closed:
             gate.close()
-        self._checklist.bound(gate)
-        if not gate.legs and (gate.is_closed or any(finding.check is Check.STRIKE for finding in gate.refusals)):
+        gate.narrow_to(standing)
+        self._checklist.follow_feed(gate)
+        if not gate.legs and (gate.is_closed or Check.STRIKE in [each.check for each in gate.refusals]):
             self.unlisted.add(gate.contract.gates.get(gate.name, gate))
 
-    def bound_contract(self, contract: ContractGate) -> None:
-        latest = self._facts.state.market.latest_price(contract.session.future)
+    def price_contract(self, contract: ContractGate) -> None:
+        """Work out all that rests on its future's price."""
+        latest = contract.latest = self._facts.state.market.latest_price(contract.session.future)
         price = nanos(latest.value) if latest else 0
+        contract.price, contract.floor = float(price), price * 3 // 4
+        expire(contract.gates.values())
+        self.bound_contract(contract)
+
+    def bound_contract(self, contract: ContractGate) -> None:
         contract.reopen()
-        contract.at, contract.price, contract.floor = self._at, float(price), price * 3 // 4
+        contract.at = self._at
         contract.lapse_at(contract.session.phase.until)
         self._checklist.bound(contract)
         self._until = min(self._until, contract.until)
-        expire(contract.gates.values())
+        lapse(contract.gates.values())
 
     def _inherit(self, spread: Gate, leg: Gate) -> None:
         """What stops a leg stops the spread. The bands of its price are summed by their own checks."""
@@ -178,7 +190,7 @@ class Gates:
         if contract is None:
             session = new_session(self._at)
             contract = ContractGate(session, self._allowances.table(session), self._at)
-            self.bound_contract(contract)
+            self.price_contract(contract)
             self.contracts[kind, name] = contract
             for followed in contract.follows:
                 self.following.setdefault(followed, []).append(contract)
@@ -195,6 +207,11 @@ class Gates:
         self.unlisted.clear()
         self._with_aliases.intersection_update(self.by_text)
         self._disposable = 0
+
+
+def lapse(gates: Iterable[Gate]) -> None:
+    for gate in gates:
+        gate.lapse()
 
 
 def expire(gates: Iterable[Gate]) -> None:

@@ -6,7 +6,7 @@ from tickgate.rules.model.instruments import contract_of, is_series, product_of
 from tickgate.rules.model.spreads import is_spread
 from tickgate.rules.pretrade.allowances import Allowances
 from tickgate.rules.pretrade.check import Facts
-from tickgate.rules.pretrade.gates import Gates, expire
+from tickgate.rules.pretrade.gates import Gates, expire, lapse
 from tickgate.rules.pretrade.sessions import Kind
 from tickgate.rules.pretrade.valuation.model import minute_of
 
@@ -55,7 +55,7 @@ class MarketNews:
             self._exposures.reweigh(name)
         own = self._gates.contracts.get((Kind.OPTION, contract))
         if own is not None and name in own.gates:
-            own.gates[name].expire()
+            (lapse if event.kind == EventKind.REFERENCE else expire)([own.gates[name]])
         if is_first or event.kind in (EventKind.LIST, EventKind.DELIST):
             self._listing_changed(event, contract)
         return in_force
@@ -81,12 +81,12 @@ class MarketNews:
         price, is_new_minute = nanos(latest.value), before is None or minute_of(before) != minute_of(latest)
         for contract in self._gates.following.get(future, ()):
             if contract.session.future == future:
-                contract.price = float(price)
+                contract.latest, contract.price = latest, float(price)
                 for lapsed in [contract.priced, contract.modelled] if is_new_minute else [contract.priced]:
-                    expire(lapsed)
+                    lapse(lapsed)
                     lapsed.clear()
                 if before is None or price < contract.floor:
-                    self._gates.bound_contract(contract)
+                    self._gates.price_contract(contract)
         return in_force
 
     def _apply_widely(self, event: Event) -> bool:
@@ -99,7 +99,8 @@ class MarketNews:
         moved = [] if kind in _NO_PRICE else self._strikes.moved_by(event)
         for product in moved:
             self._strikes.ladders_changed(product)
+        rework = self._gates.bound_contract if kind in _NO_PRICE else self._gates.price_contract
         for followed in moved if kind in _NO_BEARING else [name, *moved]:
             for contract in self._gates.following.get(followed, ()):
-                self._gates.bound_contract(contract)
+                rework(contract)
         return in_force

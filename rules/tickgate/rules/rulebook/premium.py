@@ -63,6 +63,7 @@ class Grid:
         self.tick = nanos(quotation.tick.size) * self.multiplier
         self.cabinets = sorted(nanos(each) * NANO for each in (quotation.cabinet.dollars if quotation.cabinet else ()))
         self.step = gcd(self.tick, *self.cabinets)  # every valid amount is a multiple of it
+        self.steps_in_a_nano = self.multiplier / self.step
         self.known = KnownPrices(nanos(quotation.tick.size))
         self.description = self._describe()
         self.at_market = self._premium(None, None)  # stands for the price of an order that has none

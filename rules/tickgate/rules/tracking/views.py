@@ -51,7 +51,9 @@ def stopped(checker: Checker, orders: list[Reservation], batch: Batch) -> dict[F
         return checker.checklist.first(stops) if stops else None
 
     found: dict[Finding, list[str]] = {}
+    is_by_account = bool(checker.facts.state.kills)  # or else any one account can speak for them all
     for working in orders:
-        if finding := stop(working.instrument, working.holder.name, working.is_buy):
+        like = working if is_by_account else orders[0]
+        if finding := stop(working.instrument, like.holder.name, like.is_buy):
             found.setdefault(finding, []).append(working.id)
     return found

@@ -18,7 +18,7 @@ from tickgate.rules.state.market import when
 class PremiumLimit(OrderCheck[Gate]):
     name = Check.PREMIUM_LIMIT
     scope = Gate
-    judges_price = True
+    judges_price = follows_feed = True
 
     def applies(self, bounds: Gate) -> bool:
         return bounds.has_value and bounds.contract.session.terms.premium_limit is not None
@@ -35,12 +35,14 @@ class PremiumLimit(OrderCheck[Gate]):
         band = None if gate.admits(ticket.premium.steps) else summed(gate, self._band)
         if not isinstance(band, Band) or (amount is not None and band.low <= amount <= band.high):
             return ()
-        detail = f"premium {ticket.order.premium.strip()} is not within {_describe(band, gate.grid)}"
+        detail = f"premium {ticket.order.premium.strip()} is not within {_describe(band.centre, band.width, gate.grid)}"
         return [self._finding(gate, Reason.PREMIUM_LIMIT, detail)]
 
     def passed(self, ticket: Ticket) -> CheckResult:
         gate, band = ticket.gate, summed(ticket.gate, self._band)
-        detail = f"within {_describe(band, gate.grid)}" if isinstance(band, Band) else "the limit is lifted"
+        detail = "the limit is lifted"
+        if isinstance(band, Band):
+            detail = f"within {_describe(band.centre, band.width, gate.grid)}"
         return self.passing(detail, gate.contract.session.terms.premium_limit)
 
     def _band(self, gate: Gate) -> Band | Finding | None:
@@ -52,12 +54,12 @@ class PremiumLimit(OrderCheck[Gate]):
         if limit.value == "none":
             return None
         needed = session.day_before
-        settlements = {chicago_date(when(event)): event for event in self.market.settlements(series)}
-        if needed in settlements:
-            return Band(gate.grid.amount(settlements[needed].value), gate.grid.amount(limit.value))
-        if older := [day for day in settlements if day < needed]:
-            detail = f"{series} last settled on {older[-1]}; the limit needs {needed}"
-            return self._finding(gate, Reason.STALE_MARKET_DATA, detail)
+        for settlement in reversed(self.market.settlements(series)):
+            if (day := chicago_date(when(settlement))) == needed:
+                return Band(gate.grid.amount(settlement.value), gate.grid.amount(limit.value))
+            if day < needed:
+                detail = f"{series} last settled on {day}; the limit needs {needed}"
+                return self._finding(gate, Reason.STALE_MARKET_DATA, detail)
         detail = f"{series} has no settlement for {needed} to set its premium limit"
         return self._finding(gate, Reason.NO_MARKET_DATA, detail)
 
@@ -67,9 +69,9 @@ class PremiumLimit(OrderCheck[Gate]):
 
 
 @lru_cache(maxsize=4096)
-def _describe(band: Band, grid: Grid) -> str:
-    low = band.low if grid.quotation.is_signed else max(band.low, 0)
+def _describe(centre: int, width: int, grid: Grid) -> str:
+    low = centre - width if grid.quotation.is_signed else max(centre - width, 0)
     return (
-        f"{grid.spell(low)} to {grid.spell(band.high)}, "
-        f"the settlement of {grid.spell(band.centre)} plus or minus the limit of {grid.spell(band.width)}"
+        f"{grid.spell(low)} to {grid.spell(centre + width)}, "
+        f"the settlement of {grid.spell(centre)} plus or minus the limit of {grid.spell(width)}"
     )

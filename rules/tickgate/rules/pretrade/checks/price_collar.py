@@ -14,7 +14,7 @@ from tickgate.rules.rulebook.premium import Grid
 class PriceCollar(OrderCheck[Gate]):
     name = Check.PRICE_COLLAR
     scope = Gate
-    judges_price = True
+    judges_price = follows_feed = True
 
     def applies(self, bounds: Gate) -> bool:
         return bounds.collar is not None

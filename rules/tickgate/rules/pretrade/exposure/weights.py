@@ -84,6 +84,6 @@ class Weigher:
         if final is None or f"{when(final):%Y-%m}" < month_of(future) or is_premature(rulebook, final):
             return False
         named = parse_contract(future)
-        options = (find_contract(rulebook, Contract(code, named.year, named.month)) for code in rulebook.products)
+        options = [find_contract(rulebook, Contract(code, named.year, named.month)) for code in rulebook.products]
         ends = [option.last_trade for option in options if option and option.underlying == named]
         return bool(ends) and when(final) >= max(ends)

@@ -4,8 +4,6 @@ from datetime import datetime
 from functools import lru_cache
 from math import sqrt
 
-from msgspec import Struct
-
 from tickgate.rules.model.commands import Event, EventKind
 from tickgate.rules.model.decimals import NANO
 from tickgate.rules.model.instruments import contract_of, is_call, product_of, strike_of
@@ -19,21 +17,24 @@ from tickgate.rules.state.market import when
 _YEAR = 365 * 86_400
 
 
-class Model(Struct, frozen=True, gc=False):
-    """One series. `future` and `deviation` are as they were at the settlement, at `settled`."""
+class Model:
+    """One series. `future` and `deviation` are as they were at the settlement. Times are in seconds since 1970."""
 
-    is_call: bool
-    strike: float
-    last_trade: datetime
-    settled: datetime
-    future: float
-    deviation: float
+    __slots__ = ("deviation", "future", "is_call", "last_trade", "settled", "strike")
+
+    def __init__(self, option: Event, future: Event, grid: Grid, last_trade: datetime) -> None:
+        self.is_call = is_call(option.instrument)
+        self.strike = strike_of(option.instrument) / NANO
+        self.last_trade = last_trade.timestamp()
+        self.settled = when(future).timestamp()
+        self.future = float(future.value)
+        premium = grid.amount(option.value) / grid.multiplier / NANO
+        self.deviation = black.implied_deviation(self.is_call, self.future, self.strike, premium)
 
     def value(self, future: Event) -> int:
         """At a later price of the future, in billionths. Time passes by the minute, so that bounds can be kept."""
-        left = (self.last_trade - minute_of(future)).total_seconds()
-        then = (self.last_trade - self.settled).total_seconds()
-        decay = sqrt(min(left / then, 1)) if left > 0 and then > 0 else 0
+        left, then = self.last_trade - minute_of(future), self.last_trade - self.settled
+        decay = sqrt(min(left / then, 1.0)) if left > 0 and then > 0 else 0.0
         return round(black.value(self.is_call, float(future.value), self.strike, self.deviation * decay) * NANO)
 
     def delta(self) -> int:
@@ -41,8 +42,8 @@ class Model(Struct, frozen=True, gc=False):
         return round(black.delta(self.is_call, self.future, self.strike, self.deviation) * NANO)
 
 
-def minute_of(price: Event) -> datetime:
-    return when(price).replace(second=0, microsecond=0)
+def minute_of(price: Event) -> float:
+    return when(price).timestamp() // 60 * 60
 
 
 def model_of(catalogue: Catalogue, series: str) -> Model | None:
@@ -56,11 +57,7 @@ def model_of(catalogue: Catalogue, series: str) -> Model | None:
     return None
 
 
-@lru_cache(maxsize=65_536)
-def _fitted(option: Event, future: Event, grid: Grid, last_trade: datetime) -> Model:
-    call, strike, price = is_call(option.instrument), strike_of(option.instrument) / NANO, float(future.value)
-    deviation = black.implied_deviation(call, price, strike, grid.amount(option.value) / grid.multiplier / NANO)
-    return Model(call, strike, last_trade, when(future), price, deviation)
+_fitted = lru_cache(maxsize=65_536)(Model)
 
 
 def value_at_volatility(series: str, last_trade: datetime, future: Event, percent: float, at: datetime) -> int:
