@@ -18,6 +18,8 @@ from tickgate.rules.state.market import when
 CLOCK_SKEW = timedelta(seconds=5)
 AT_LIMIT = (TradingState.LIMIT_BID, TradingState.LIMIT_OFFERED)
 _LARGEST_MARGIN = 10_000_000
+_KINDS = {kind.value: kind for kind in EventKind}
+_OF_A_SERIES = (EventKind.DELTA, EventKind.REFERENCE)  # most of a feed
 
 Named = str | Contract | Series
 T = TypeVar("T")
@@ -37,10 +39,9 @@ def admit_time(time: datetime | None, at: datetime, latest: datetime) -> datetim
 
 def admit(event: Event, catalogue: Catalogue, at: datetime, latest: datetime, new_aliases: dict[str, str]) -> Event:
     """Raises InputError naming the field. `new_aliases` carries aliases from one event to the next."""
-    try:
-        kind = EventKind(event.kind)
-    except ValueError:
-        raise InputError(f"event: {quoted(event.kind)} is not one of {', '.join(EventKind)}") from None
+    kind = _KINDS.get(event.kind) if isinstance(event.kind, str) else None
+    if kind is None:
+        raise InputError(f"event: {quoted(event.kind)} is not one of {', '.join(EventKind)}")
     time = admit_time(event.time, at, latest)
     if kind is EventKind.HEARTBEAT:
         return Event(kind, time=time)
@@ -52,7 +53,8 @@ def admit(event: Event, catalogue: Catalogue, at: datetime, latest: datetime, ne
             named: Named = spread_name(catalogue.spread(text, new_aliases))
         else:
             named = catalogue.parse(text, new_aliases)
-            _require_subject(kind, named, catalogue, day)
+            if not (kind in _OF_A_SERIES and isinstance(named, Series)):
+                _require_subject(kind, named, catalogue, day)
     with field("value"):
         value = _value(kind, named, _require(str, "text", event.value).strip(), catalogue, day)
         if names_spread and not value:

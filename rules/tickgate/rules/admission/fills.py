@@ -24,12 +24,16 @@ from tickgate.rules.model.instruments import is_series, month_of, product_of
 from tickgate.rules.model.orders import SIGN, Side, require_label, require_quantity, require_side
 from tickgate.rules.model.outcomes import Outcome, OutcomeKind
 from tickgate.rules.model.times import LONG_AGO, chicago_date, spoken
+from tickgate.rules.rulebook.premium import Grid
 from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.state.positions import INSTANT
 from tickgate.rules.state.records import BookedSide, Booking, FillSeen, Move
 from tickgate.rules.state.state import horizon
 
 _MOST_AMENDMENTS = 32
+_PRICES_KEPT = 16_384
+_SIDES = {side.value: side for side in Side}
+_NO_DOLLARS = Decimal("0.00")
 
 
 class Bookkeeper:
@@ -40,27 +44,30 @@ class Bookkeeper:
         self._bookings: dict[tuple[str, str], Booking] = {}
 
     def fill(self, fill: Fill) -> Receipt:
-        books, fill = self._books, self._admit(fill)
-        account, instrument, time = fill.account, fill.instrument, fill.time or self._books.at
+        books = self._books
+        _require_whole(fill)
+        account, instrument = fill.account, books.instrument(fill.instrument)
+        held = books.holding(account, instrument)
+        # One with no time is news, so it comes after a snapshot of the same instant.
+        time = admit_time(fill.time, books.at, max(held.changed, held.counted + INSTANT))
+        price = self._price(instrument, fill.price, time)
         known = self._known(account, fill.id)
         if known and known.instrument not in ("", instrument) and month_of(known.instrument) < self._oldest:
             known = None  # the id of a fill in a contract that is long gone may be used again
-        if repeat := _repeat(known, fill):
+        if known and (repeat := _repeat(known, replace(fill, instrument=instrument, price=price))):
             return repeat
         before = known if isinstance(known, Booking) else Booking(account, fill.id)
         if month_of(instrument) < self._oldest:
             raise InputError(f"instrument: {instrument} ended too long ago for a fill to be told from a retry")
-        held = books.holding(account, instrument).quantity
-        books.require_meant(instrument, held, held + SIGN[fill.side] * fill.quantity)
-        side = BookedSide(fill.side, time, _trade_date(self._catalogue.rulebook, instrument, time))
+        books.require_meant(instrument, held.quantity, held.quantity + SIGN[fill.side] * fill.quantity)
+        sides = (*before.sides, BookedSide(_SIDES[fill.side], time, self._trade_date(instrument, time)))
         amendments, dropped = self._priced(before.amendments, instrument, time)
-        sides = (*before.sides, side)
-        after = Booking(account, fill.id, instrument, fill.quantity, fill.price, sides, amendments, before.is_late)
+        after = Booking(account, fill.id, instrument, fill.quantity, price, sides, amendments, before.is_late)
         receipt = self._rebook(before, after, f"fill {quoted(fill.id)}")
-        if not after.terms()[0]:
+        if amendments and not after.terms()[0]:
             return replace(receipt, status=Status.SUPERSEDED, detail="it has been busted")
-        warning = joined(receipt.warning, dropped, self._after_trading(instrument, time))
-        return replace(receipt, warning=warning) if warning else receipt
+        too_late = self._after_trading(instrument, time)
+        return replace(receipt, warning=joined(receipt.warning, dropped, too_late)) if dropped or too_late else receipt
 
     def amend(self, amendment: Amendment) -> Receipt:
         _require_readable(amendment)
@@ -92,19 +99,6 @@ class Bookkeeper:
     def _known(self, account: str, id: str) -> Booking | FillSeen | None:
         return self._bookings.get((account, id)) or self._books.state.fills.get(account, id)
 
-    def _admit(self, fill: Fill) -> Fill:
-        require_typed(fill)
-        require_label("id", fill.id)
-        require_label("account", fill.account)
-        require_side(fill.side)
-        require_quantity(fill.quantity)
-        instrument = self._books.instrument(fill.instrument)
-        known = self._books.holding(fill.account, instrument)
-        # One with no time is news, so it comes after a snapshot of the same instant.
-        time = admit_time(fill.time, self._books.at, max(known.changed, known.counted + INSTANT))
-        price = self._price(instrument, fill.price, time)
-        return Fill(fill.id, fill.account, instrument, Side(fill.side), fill.quantity, price, time)
-
     def _price(self, instrument: str, text: str, time: datetime) -> str:
         code = product_of(instrument)
         with field("price"):
@@ -112,7 +106,10 @@ class Bookkeeper:
                 return text and self._catalogue.future_price(code, text, chicago_date(time))
             if not text:
                 raise InputError("an option's fill needs its premium")
-            return self._catalogue.grid(code, _trade_date(self._catalogue.rulebook, instrument, time)).canonical(text)
+            return _canonical(self._catalogue.grid(code, self._trade_date(instrument, time)), text)
+
+    def _trade_date(self, instrument: str, time: datetime) -> date:
+        return _trade_date(self._catalogue.rulebook, product_of(instrument), is_series(instrument), time)
 
     def _priced(
         self, early: tuple[Amendment, ...], instrument: str, time: datetime
@@ -134,7 +131,7 @@ class Bookkeeper:
 
     def _rebook(self, before: Booking, after: Booking, cause: str) -> Receipt:
         changes = _steps(after)
-        for times, change in _steps(before).items():
+        for times, change in _steps(before).items() if before.sides else ():
             changes[times] -= change
         account, instrument = after.account, after.instrument
         moves = [Move(account, instrument, change, *times) for times, change in changes.items() if change]
@@ -147,9 +144,9 @@ class Bookkeeper:
             after = replace(after, is_late=True)
         if after.sides and is_series(instrument):
             first = len(self._books.outcomes)
-            after = replace(after, sides=tuple(self._premium(before, after, side, cause) for side in after.sides))
+            after = replace(after, sides=tuple([self._premium(before, after, side, cause) for side in after.sides]))
             if due := self._books.outcomes[first:]:
-                total = sum((each.premium_usd or 0 for each in due), Decimal("0.00"))
+                total = sum([each.premium_usd or 0 for each in due], _NO_DOLLARS)
                 receipt = replace(receipt, rule=due[0].rule, premium_usd=total)
         self._bookings[account, after.id] = after
         self._books.records.append(after)
@@ -166,8 +163,9 @@ class Bookkeeper:
             return replace(side, premium_usd=None)
         contract = self._books.dates(after.instrument).contract.contract
         grid, size = self._catalogue.grid(contract.product, side.day), multiplier(self._catalogue, contract, side.day)
-        due = dollars(_cents_each(price, size) * -SIGN[side.side] * quantity)
-        self._due(after, side, quantity, due, f"{side.side} at {grid.spell(grid.amount(price))}")
+        cents_each, spelt = _premium_of_one(grid, price, size)
+        due = dollars(cents_each * -SIGN[side.side] * quantity)
+        self._due(after, side, quantity, due, f"{side.side} at {spelt}")
         return replace(side, premium_usd=due)
 
     def _due(self, booking: Booking, side: BookedSide, quantity: int, usd: Decimal, detail: str) -> None:
@@ -187,17 +185,20 @@ class Bookkeeper:
         self._books.outcomes.append(outcome)
 
 
-@lru_cache(maxsize=4096)
-def _cents_each(price: str, size: Decimal) -> int:
-    """CME's convention (outside) rounds one contract's value to the cent before it multiplies."""
-    return cents(Fraction(price[3:]) if price.startswith("CAB") else Fraction(price) * Fraction(size))
+_canonical = lru_cache(maxsize=_PRICES_KEPT)(Grid.canonical)
+
+
+@lru_cache(maxsize=_PRICES_KEPT)
+def _premium_of_one(grid: Grid, price: str, size: Decimal) -> tuple[int, str]:
+    """In cents, and as it is quoted. CME's convention (outside) rounds this before it multiplies."""
+    usd = Fraction(price[3:]) if price.startswith("CAB") else Fraction(price) * Fraction(size)
+    return cents(usd), grid.spell(grid.amount(price))
 
 
 @lru_cache(maxsize=256)  # the fills of a batch often share their time
-def _trade_date(rulebook: Rulebook, instrument: str, time: datetime) -> date:
+def _trade_date(rulebook: Rulebook, code: str, is_option: bool, time: datetime) -> date:
     """A future keeps its option's hours."""
-    code = product_of(instrument)
-    product = code if is_series(instrument) else rulebook.options_on(code)
+    product = code if is_option else rulebook.options_on(code)
     return rulebook.calendar(product).trade_date(time) if product else chicago_date(time)
 
 
@@ -215,6 +216,16 @@ def require_typed(report: Fill | Amendment) -> None:
             raise InputError(f"{name}: {quoted(value)} is not text")
 
 
+def _require_whole(fill: Fill) -> None:
+    has_texts = type(fill.id) is type(fill.account) is type(fill.instrument) is type(fill.price) is str
+    if not (has_texts and type(fill.quantity) is int and isinstance(fill.side, str)):
+        require_typed(fill)
+    require_label("id", fill.id)
+    require_label("account", fill.account)
+    require_side(fill.side)
+    require_quantity(fill.quantity)
+
+
 def _require_readable(amendment: Amendment) -> None:
     require_typed(amendment)
     for name in ("id", "account", "fill"):
@@ -226,13 +237,13 @@ def _require_readable(amendment: Amendment) -> None:
             require_label("price", amendment.price)
 
 
-def _repeat(known: Booking | FillSeen | None, fill: Fill) -> Receipt | None:
+def _repeat(known: Booking | FillSeen, fill: Fill) -> Receipt | None:
     """Raises InputError if the id is another fill's, unless that is the other side of a self-trade."""
     if isinstance(known, FillSeen):
         content = f"{fill.instrument}|{fill.side}|{fill.quantity}|{fill.price}"
         if known.digest == int.from_bytes(blake2b(content.encode(), digest_size=7).digest()):
             return Receipt(Status.REPEATED, premium_usd=known.premium_usd)
-    elif known is None or not known.sides:
+    elif not known.sides:
         return None
     elif (known.instrument, known.quantity, known.price) == (fill.instrument, fill.quantity, fill.price):
         same = (

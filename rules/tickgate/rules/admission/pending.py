@@ -58,12 +58,12 @@ class PendingBooks:
 
     def instrument(self, text: str) -> str:
         with field("instrument"):
-            named = self.catalogue.parse(text, self.aliases)
+            name = str(named := self.catalogue.parse(text, self.aliases))
             if isinstance(named, Series):
-                deadlines(self.catalogue.rulebook, str(named.contract))  # it must expire within the calendar
+                self.dates(name)  # it must expire within the calendar
             elif not self.catalogue.is_future(named):
-                raise InputError(f"{named} is neither a future nor a series")
-        return str(named)
+                raise InputError(f"{name} is neither a future nor a series")
+        return name
 
     def dates(self, series: str) -> Deadlines:
         return deadlines(self.catalogue.rulebook, contract_of(series))
@@ -108,10 +108,10 @@ class PendingBooks:
         """
         if not is_series(instrument):
             return None
-        dates, contract, positions = self.dates(instrument), contract_of(instrument), self.state.positions
-        expiry = dates.expires
-        if self._processed_to < expiry:
+        dates = self.dates(instrument)
+        if self._processed_to < (expiry := dates.expires):
             return None
+        contract, positions = contract_of(instrument), self.state.positions
         if any(each.is_expiry and account in each.longs for each in self.state.processed.get(instrument, ())):
             return expiry
         if dates.is_member and position > 0:

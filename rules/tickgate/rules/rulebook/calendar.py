@@ -65,6 +65,7 @@ class Calendar:
     def __init__(self, hours: Callable[[date], Hours], days: Mapping[date, Day]) -> None:
         self._hours = hours
         self.exceptions = days
+        self._rolls: dict[date, datetime] = {}
 
     def is_business_day(self, day: date) -> bool:
         exception = self.exceptions.get(covered(day))
@@ -136,7 +137,9 @@ class Calendar:
         return Phase(self.trade_date(at), is_open, is_regular, min(edge for edge in edges if edge > at))
 
     def _roll(self, day: date) -> datetime:
-        return chicago(day, self._hours(day).trade_date_begins)
+        if (roll := self._rolls.get(day)) is None:
+            roll = self._rolls[day] = chicago(day, self._hours(day).trade_date_begins)
+        return roll
 
     def _closing_time(self, day: date, hours: Hours) -> time | None:
         exception = self.exceptions.get(day)

@@ -1,7 +1,7 @@
 """How each kind of instrument is quoted: an option, a future, or a spread of either."""
 
 from decimal import Decimal
-from enum import Enum, auto
+from enum import StrEnum, auto
 from typing import Self
 
 from msgspec import Struct
@@ -10,7 +10,7 @@ from tickgate.rules.model.verdicts import Basis
 from tickgate.rules.rulebook.terms import Cabinet, Future, Terms, Tick
 
 
-class Quoted(Enum):
+class Quoted(StrEnum):
     OPTION = auto()
     OPTION_SPREAD = auto()
     FUTURE = auto()

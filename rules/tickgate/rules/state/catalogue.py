@@ -19,6 +19,8 @@ from tickgate.rules.rulebook.rulebook import Rulebook
 from tickgate.rules.rulebook.terms import Terms
 from tickgate.rules.state.market import Market
 
+_MOST_REMEMBERED = 8192
+
 
 class UnknownLeg(InputError):
     """A spread that is well formed, as far as can be told, and names an instrument that does not exist."""
@@ -33,6 +35,7 @@ class Catalogue:
         self.today = FIRST_DAY
         self._dated = self  # the last that `as_of` gave
         self._grids: dict[tuple[int, Quoted], Grid] = {}
+        self._existing: dict[str, Contract | Series] = {}  # by their canonical names
 
     def as_of(self, at: datetime) -> "Catalogue":
         dated = self._dated
@@ -59,6 +62,8 @@ class Catalogue:
 
     def parse(self, text: str, new_aliases: Mapping[str, str] | None = None) -> str | Contract | Series:
         """Any product, future, option contract or series that exists."""
+        if known := self._existing.get(text):  # no alias may look like a canonical name
+            return known
         named = self.name(text, new_aliases)
         if isinstance(named, Series):
             contract_terms(self.rulebook, named.contract)
@@ -70,6 +75,10 @@ class Catalogue:
             if named.product in self.rulebook.futures and named.product not in self.rulebook.products:
                 raise InputError(f"there is no future {named}")
             contract_terms(self.rulebook, named)
+        if not isinstance(named, str) and text == str(named):
+            if len(self._existing) >= _MOST_REMEMBERED:
+                self._existing.clear()
+            self._existing[text] = named
         return named
 
     def is_future(self, named: str | Contract | Series) -> bool:
@@ -137,10 +146,10 @@ class Catalogue:
         """`product` is the option product, for its future's grids too."""
         terms = self.rulebook.terms(product, day)
         key = id(terms), kind  # the rulebook keeps every Terms alive
-        if key not in self._grids:
+        if (grid := self._grids.get(key)) is None:
             quotation = Quotation.of(product, terms, self.rulebook.future(terms.unit.future, day), kind)
-            self._grids[key] = Grid(quotation, self.rulebook.settings.shadow)
-        return self._grids[key]
+            grid = self._grids[key] = Grid(quotation, self.rulebook.settings.shadow)
+        return grid
 
     def terms(self, contract: Contract, day: date) -> Terms:
         return self.rulebook.terms(contract.product, day)

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from tickgate.rules.model.commands import Fill, Position
 from tickgate.rules.model.instruments import contract_of, is_series
 from tickgate.rules.model.orders import SIGN
-from tickgate.rules.model.times import LONG_AGO
+from tickgate.rules.model.times import LONG_AGO, microseconds
 from tickgate.rules.state.records import Holding, Move, Snapshot, Statement, Trail
 
 OnMove = Callable[[str, str, int], None]  # account, instrument, change
@@ -27,9 +27,7 @@ LONGEST_TRAIL = 100_000
 INSTANT = timedelta(microseconds=1)
 
 
-@lru_cache(maxsize=16)  # the outcomes of a step share their time
-def _stamp(time: datetime) -> int:
-    return (time - LONG_AGO) // INSTANT
+_stamp = lru_cache(maxsize=16)(microseconds)  # the outcomes of a step share their time
 
 
 def _place_after(trail: "array[int]", time: datetime) -> int:

@@ -2,15 +2,15 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
-from functools import lru_cache
 from itertools import islice
 from typing import TypedDict, TypeVar
 
-from tickgate.rules.model.commands import Command, Receipt
+from tickgate.rules.model.commands import Command
 from tickgate.server.ledger.ledger import Ledger
 from tickgate.server.transport.access import Identity
 from tickgate.v1 import common_pb2
 from tickgate.wire.messages import to_message
+from tickgate.wire.receipts import write_receipt
 
 T = TypeVar("T")
 PAGE = 256
@@ -26,15 +26,10 @@ class OneReceipt(TypedDict):
     stamp: common_pb2.Stamp
 
 
-@lru_cache(maxsize=1)  # nearly all are the same plain `applied`
-def _write_receipt(receipt: Receipt) -> common_pb2.Receipt:
-    return to_message(receipt, common_pb2.Receipt)
-
-
 async def submit(ledger: Ledger, commands: Sequence[Command], identity: Identity, validate_only: bool) -> Receipts:
     receipts, stamp = ledger.validate(commands) if validate_only else await ledger.submit(commands, identity.name)
     return {
-        "receipts": list(map(_write_receipt, receipts)),
+        "receipts": list(map(write_receipt, receipts)),
         "stamp": to_message(stamp, common_pb2.Stamp),
     }
 

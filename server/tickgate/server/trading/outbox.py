@@ -10,9 +10,8 @@ from tickgate.rules.model.instruments import LONGEST_NAME
 from tickgate.rules.model.verdicts import Finding
 from tickgate.rules.tracking.blotter import Blotter
 from tickgate.server.trading.messages import Report
-from tickgate.v1 import common_pb2
 from tickgate.v1 import trade_pb2 as pb
-from tickgate.wire.messages import to_message
+from tickgate.wire.receipts import write_receipt
 from tickgate.wire.verdicts import WIRE_REASONS
 
 _AT_A_TIME = 2048  # of each kind in a response, which keeps it within gRPC's usual 4 MB
@@ -37,7 +36,7 @@ class Outbox:
 
     def add_receipt(self, report: Report, receipt: Receipt) -> None:
         if self.ending is None:
-            written = to_message(receipt, common_pb2.Receipt)
+            written = write_receipt(receipt)
             self._receipts.append(
                 pb.ReportReceipt(id=report.id[:LONGEST_NAME], account=report.account[:LONGEST_NAME], receipt=written)
             )
