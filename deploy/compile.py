@@ -28,7 +28,7 @@ BUILT: Path = LOADER["BUILT"]
 MODULES = """
     rules/model/fields rules/model/rulings rules/rulebook/prices
     rules/pretrade/bounds rules/pretrade/tickets rules/pretrade/rates rules/pretrade/gates rules/pretrade/checker
-    rules/pretrade/checklist rules/pretrade/bands rules/pretrade/collars
+    rules/pretrade/checklist rules/pretrade/rejections rules/pretrade/bands rules/pretrade/collars
     rules/pretrade/valuation/black rules/pretrade/valuation/model
     rules/pretrade/exposure/holders rules/pretrade/exposure/lines rules/pretrade/exposure/gauges
     rules/pretrade/exposure/backlog rules/pretrade/exposure/weights

@@ -9,7 +9,7 @@ import pytest
 
 from tests.rules.desk import BOND, CATTLE, DOW, ETHANOL, TUESDAY, Desk, at, word
 from tickgate.rules import Event, EventKind, InputError, Order
-from tickgate.rules.pretrade import allowances, checker, checklist, gates, strikes
+from tickgate.rules.pretrade import allowances, checklist, gates, rejections, strikes
 from tickgate.rules.rulebook import prices
 
 NAMES = [BOND, DOW, ETHANOL, CATTLE, "OZB 2027-02-17 P 115.5", "OZB 2060-12", "ZB 2027-03", "YM 2000-03", "GF", "OYM"]
@@ -85,7 +85,8 @@ def test_caches_stay_bounded_under_orders_that_never_repeat(junk, monkeypatch):
         (gates, "_MOST_CONTRACTS"),
         (gates, "_MOST_UNKNOWN"),
         (gates, "_MOST_DISPOSABLE"),
-        (checker, "_MOST_REJECTIONS"),
+        (rejections, "_MOST_REJECTIONS"),
+        (rejections, "_MOST_UNREADABLE"),
         (checklist, "_MOST_REMEMBERED"),
         (strikes, "_MOST_CONTRACTS"),
         (prices, "_MOST_ON_GRID"),

@@ -133,7 +133,7 @@ class Gate(Bounds):
     __slots__ = (
         *("anchor", "at", "collar", "contract", "grid", "gross", "has_margins", "has_value", "high", "instrument"),
         *("is_all_bought", "is_disposable", "leg_anchors", "legs", "low", "months", "name", "prices", "size"),
-        *("model", "slope", "spreads", "standing", "trading_ends", "variants"),
+        *("model", "serial", "slope", "spreads", "standing", "trading_ends", "variants"),
     )
 
     def __init__(self, name: str, contract: ContractGate, grid: Grid, legs: list[tuple[int, Gate]]) -> None:
@@ -155,6 +155,7 @@ class Gate(Bounds):
         self.legs = legs
         self.months = sorted({leg.contract.months[0] for _, leg in legs}) if legs else contract.months
         self.at = contract.at
+        self.serial = 0  # new each time that any gate's bounds are worked out
         self.standing: Standing | None = None
         self.model: Model | None = None
         self.instrument: Instrument | None = None

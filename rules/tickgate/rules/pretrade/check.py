@@ -69,7 +69,10 @@ class OrderCheck(ABC, Generic[B]):
         bounds.close()
 
     def objections(self, ticket: Ticket) -> Iterable[Finding | LevelWarning]:
-        """What is wrong with this one order. What `bound` has refused is not said again."""
+        """What is wrong with this one order. What `bound` has refused is not said again.
+
+        Unless it closes the gate, a gate's check may look only at the order's side and prices.
+        """
         return ()
 
     @abstractmethod

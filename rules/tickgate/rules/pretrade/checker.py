@@ -20,11 +20,11 @@ from tickgate.rules.pretrade.exposure.backlog import Reserve
 from tickgate.rules.pretrade.exposure.holders import times
 from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.gates import Gates
+from tickgate.rules.pretrade.rejections import Rejections
 from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.premium import require_readable
 from tickgate.rules.rulebook.prices import NO_STEPS, Premium
 
-_MOST_REJECTIONS = 32_768
 _AMPLE: Final = 16  # an order waits in the backlog if there is room for this many like it
 
 
@@ -39,8 +39,7 @@ class Checker:
         self.allowances = Allowances(facts, self.checklist)
         self.gates = Gates(facts, self.checklist, self.allowances)
         self._batch: Batch | None = None
-        self._rejections: dict[Finding, dict[Premium, Ruling]] = {}
-        self._rejections_kept = 0
+        self._rejections = Rejections()
 
     def check(self, order: OrderFields, batch: Batch) -> Ruling:
         ticket = self.read(order, batch)
@@ -108,7 +107,7 @@ class Checker:
         return Ruling(decide(findings, warnings, self.shadow, alone.premium_usd, alone.product))
 
     def unreadable(self, finding: Finding) -> Ruling:
-        return Ruling(decide([finding], (), self.shadow, None, ""))
+        return self._rejections.unreadable(finding)
 
     def reserve(self, reserve: Reserve, ticket: Ticket) -> None:
         """Count an order against its holders: in the backlog if they are far from their limits, or else exactly."""
@@ -170,11 +169,14 @@ class Checker:
     def _judge_closely(self, ticket: Ticket, is_otherwise_sound: bool) -> Ruling:
         """If only its price is in doubt, only the gate's checks need to see it."""
         if is_otherwise_sound and ticket.premium.steps != NO_STEPS and not self.has_shadow:
+            if known := self._rejections.of_price(ticket):
+                return known
             self._catch_up(ticket.gate)
             if ticket.gate.is_clear:
-                ruling = self.ruling(ticket, self.checklist.first_of_gate(ticket), [])
-                if not ruling.accepted or _is_affordable(ticket):
-                    return ruling
+                if finding := self.checklist.first_of_gate(ticket):
+                    return self._rejections.new_of_price(finding, ticket)
+                if _is_affordable(ticket):
+                    return ticket.premium
         findings, warnings = self.review(ticket)
         return self.ruling(ticket, findings, warnings)
 
@@ -195,14 +197,7 @@ class Checker:
 
     def _rejection(self, ticket: Ticket, first: Finding) -> Ruling | None:
         """Missing data does not outrank all else, since a limit may lack its own."""
-        known = self._rejections.get(first)
-        rejection = None if known is None else known.get(ticket.premium)
-        if rejection is None and first.reason not in MISSING_DATA:
-            self._rejections_kept += 1
-            if self._rejections_kept > _MOST_REJECTIONS:
-                self._rejections, self._rejections_kept = {}, 1
-            rejection = self._rejections.setdefault(first, {})[ticket.premium] = self.ruling(ticket, [first], [])
-        return rejection
+        return None if first.reason in MISSING_DATA else self._rejections.refusal(first, ticket.premium)
 
     def _new_batch(self, at: datetime, caller: Caller) -> Batch:
         batch = Batch(caller, at)

@@ -60,13 +60,13 @@ class Checklist:
                     findings.append(each)
         return sorted(findings, key=self._rank) if len(findings) > 1 else findings, warnings
 
-    def first_of_gate(self, ticket: Ticket) -> list[Finding]:
+    def first_of_gate(self, ticket: Ticket) -> Finding | None:
         """For an order that is within all other bounds: the first objection to its price, if there is one."""
         for check in ticket.gate.checks:
             for each in check.objections(ticket):
                 if isinstance(each, Finding):
-                    return [each]
-        return []
+                    return each
+        return None
 
     def first(self, findings: Sequence[Finding]) -> Finding:
         key = tuple(findings)

@@ -40,7 +40,7 @@ class Gates:
         self.unlisted: set[Gate] = set()  # their findings name the nearest listed strikes
         self._unknown: dict[str, Finding] = {}
         self._with_aliases: set[str] = set()  # texts that may have an alias inside them
-        self._disposable = 0
+        self._disposable = self._serial = 0
         # Everything cached is true from `_now` up to `_until`.
         self._at = facts.state.time
         self._now = self._until = 0
@@ -86,7 +86,8 @@ class Gates:
         return variant
 
     def bound(self, gate: Gate, collar: Collar | None) -> None:
-        gate.at = self._at
+        self._serial += 1
+        gate.at, gate.serial = self._at, self._serial
         standing = gate.standing
         if standing is None or self._now >= standing.until or gate.collar is not collar:
             gate.reopen()

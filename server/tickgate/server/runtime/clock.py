@@ -27,7 +27,7 @@ class SimulatedClock(Clock):
         self._started = time.monotonic()
 
     def now(self) -> datetime:
-        return self._start + timedelta(seconds=(time.monotonic() - self._started) * self._speed)
+        return self._start + timedelta(0, (time.monotonic() - self._started) * self._speed)
 
     def resume(self, journalled: datetime) -> None:
         self._start, self._started = max(self._start, journalled), time.monotonic()

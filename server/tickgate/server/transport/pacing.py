@@ -1,7 +1,6 @@
 """Shares the server among callers: how many calls each may have open, and how fast its messages are read."""
 
 import asyncio
-from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
@@ -27,7 +26,7 @@ class Lane:
     """One caller's use of one service. Its orders cannot use up the allowance for its halts."""
 
     def __init__(self, service: str, per_second: int, counters: Counters) -> None:
-        self.open: Counter[bool] = Counter()  # by whether the call is a stream
+        self.open = [0, 0]  # by whether the call is a stream
         self._service = service
         self._counters = counters
         # Short periods keep a burst short; a low rate needs a longer one to hold a whole message.
@@ -86,6 +85,6 @@ class Lanes:
     def _lane(self, caller: str, service: str) -> Lane:
         if (caller, service) not in self._lanes:
             if len(self._lanes) >= _IDLE_LANES_KEPT:
-                self._lanes = {key: lane for key, lane in self._lanes.items() if lane.open.total()}
+                self._lanes = {key: lane for key, lane in self._lanes.items() if any(lane.open)}
             self._lanes[caller, service] = Lane(service, self._per_second, self._counters)
         return self._lanes[caller, service]
