@@ -6,6 +6,8 @@ import logging
 import signal
 import sys
 
+import uvloop
+
 from tickgate.rules import RulebookError, compiled
 from tickgate.rules.model.times import iso
 from tickgate.server.app import Server, running
@@ -21,7 +23,7 @@ def serve(config: Config) -> bool:
     # Any shorter, and the journal's thread interrupts orders so often that a busy feed costs a third of them.
     sys.setswitchinterval(0.001)
     gc.set_threshold(20_000)  # a batch of orders or fills makes thousands of objects that soon die by themselves
-    return asyncio.run(_serve(config))
+    return uvloop.run(_serve(config))  # it takes a tenth off an order's round trip
 
 
 async def _serve(config: Config) -> bool:

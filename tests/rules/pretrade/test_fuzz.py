@@ -11,6 +11,7 @@ from tests.rules.desk import BOND, CATTLE, DOW, ETHANOL, TUESDAY, Desk, at, word
 from tickgate.rules import Event, EventKind, InputError, Order
 from tickgate.rules.pretrade import allowances, checklist, gates, rejections, strikes
 from tickgate.rules.rulebook import prices
+from tickgate.rules.state import catalogue
 
 NAMES = [BOND, DOW, ETHANOL, CATTLE, "OZB 2027-02-17 P 115.5", "OZB 2060-12", "ZB 2027-03", "YM 2000-03", "GF", "OYM"]
 VALUES = ["1'35", "1-35", "'01", "1.546875", "CAB", "CAB7", "9.9%", "116'16", "0.5", "halted", "none", "48000", ""]
@@ -92,6 +93,7 @@ def test_caches_stay_bounded_under_orders_that_never_repeat(junk, monkeypatch):
         (prices, "_MOST_ON_GRID"),
         (prices, "_MOST_OFF_GRID"),
         (allowances, "_MOST_ACCOUNTS"),
+        (catalogue, "_MOST_REMEMBERED"),
     ]:
         monkeypatch.setattr(module, bound, 8)  # so that a short run overflows each many times
     desk = Desk.trading("[[controls]]\norders_per_second = 20")
