@@ -28,8 +28,9 @@ class MarketNews:
         """Apply an event to the market, and to all that is worked out from it. False if something newer stays."""
         market, kind, name = self._market, event.kind, event.instrument
         if kind in (EventKind.DELTA, EventKind.HEARTBEAT):  # most of a feed
-            in_force = market.apply(event)
-            self._exposures.reweigh(name)
+            before, in_force = market.deltas.get(name), market.apply(event)
+            if in_force and (before is None or before.value != event.value):
+                self._exposures.reweigh(name)
             return in_force
         if kind == EventKind.LIST and event.value and market.resolve(event.value) != name:
             self._gates.forget_alias(event.value)

@@ -49,6 +49,8 @@ class Gauge:
 
     def room(self) -> int:
         """The size that it would admit in any of its parts, and in any month."""
+        if self.only is not None and self.ceiling is not None and self.month_ceiling is None:
+            return self.ceiling - max(self.only.long, self.only.short)
         used = in_a_month = heaviest = 0
         for part in self.parts:
             used += times(part.weight, max(part.sides.long, part.sides.short))
