@@ -13,6 +13,8 @@ from tests.rules.pretrade import naive
 from tickgate.rules import Caller, Event, Fill, KillSwitch, Order, Position, Reason, Scope, Status
 from tickgate.rules.core import Core
 from tickgate.rules.model.orders import typed_fields
+from tickgate.rules.pretrade import checker
+from tickgate.rules.pretrade.exposure import backlog
 from tickgate.rules.state.state import State
 
 # Each list runs from the middle of a ladder to about its edge, where a settlement or an index decides.
@@ -285,9 +287,12 @@ class Simulation:
         self.core.take_over(before)
 
 
-def test_the_fast_check_and_the_explanation_equal_the_naive_check():
+def test_the_fast_check_and_the_explanation_equal_the_naive_check(monkeypatch):
     answers = Counter()
     for seed in range(21):
+        # These limits are tight, so few orders would wait in the backlog, and none would be pushed out of it.
+        monkeypatch.setattr(checker, "_AMPLE", [0, 1, 16][seed % 3])
+        monkeypatch.setattr(backlog, "_PLACES", [3, 100][seed % 2])
         simulation = Simulation(seed)
         try:
             simulation.run(steps=120)

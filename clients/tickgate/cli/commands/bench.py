@@ -71,7 +71,10 @@ async def tracking(ending: int, style: str) -> None:
 @format_option
 @asynchronous
 async def memory(millions: int, style: str) -> None:
-    """Memory with 100,000 series, under orders, junk and a client that never reads."""
+    """Memory with 100,000 series, under orders, junk and a client that never reads.
+
+    It takes about a quarter of an hour, as no two of its two million junk orders are alike.
+    """
     from tickgate.cli.bench.studies.memory import measure
 
     _show(await measure(millions), style)

@@ -1,7 +1,6 @@
 """The order path: the short cut that most orders take, and the checks in full for the rest."""
 
 from datetime import datetime
-from typing import Final
 
 from tickgate.rules.model.errors import InputError, field, quoted
 from tickgate.rules.model.fields import OrderFields
@@ -25,7 +24,7 @@ from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.premium import require_readable
 from tickgate.rules.rulebook.prices import NO_STEPS, Premium
 
-_AMPLE: Final = 16  # an order waits in the backlog if there is room for this many like it
+_AMPLE = 16  # an order waits in the backlog if there is room for this many like it
 
 
 class Checker:
@@ -40,6 +39,7 @@ class Checker:
         self.gates = Gates(facts, self.checklist, self.allowances)
         self._batch: Batch | None = None
         self._rejections = Rejections()
+        self._ample: int = _AMPLE
 
     def check(self, order: OrderFields, batch: Batch) -> Ruling:
         ticket = self.read(order, batch)
@@ -111,7 +111,7 @@ class Checker:
 
     def reserve(self, reserve: Reserve, ticket: Ticket) -> None:
         """Count an order against its holders: in the backlog if they are far from their limits, or else exactly."""
-        if self._has_room(ticket, _AMPLE):
+        if self._has_room(ticket, self._ample):
             self.backlog.add(reserve, ticket.gate.gross)
         else:
             reserve.put_on(self.instrument(ticket.gate))
