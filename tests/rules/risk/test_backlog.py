@@ -7,7 +7,7 @@ import pytest
 
 from tests.rules.risk.floor import GROUP, NAMES, Floor
 from tickgate.rules import Event, Fill
-from tickgate.rules.pretrade import checker
+from tickgate.rules.pretrade import allowances, checker
 from tickgate.rules.pretrade.exposure import backlog
 
 BONDS = "[limits.bond]\nall_months = 1000"
@@ -36,6 +36,14 @@ def test_the_limit_is_exact_with_orders_in_the_backlog(overlays, question, most)
         account, side, name = question.split()
         assert waiting(floor) == 40
         assert (floor.ask(f"{account} {side} {quantity} {name}") == "ACCEPT") is answer
+
+
+def test_an_account_whose_only_orders_are_in_the_backlog_is_not_forgotten_as_idle(monkeypatch):
+    monkeypatch.setattr(allowances, "_MOST_ACCOUNTS", 2)
+    floor = Floor(BONDS).tell("A buy 20 ZBH")
+    for number in range(10):
+        assert floor.ask(f"other{number} buy 1 ZBH") == "ACCEPT"
+    assert floor.most("A buy ZBH") == 980
 
 
 def test_a_dearer_margin_takes_away_room_that_was_worked_out_before():
