@@ -47,8 +47,9 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tickgate needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv .venv
 
+# PIP_COMPILE spares the build's own tools their bytecode, which takes longer to make than it saves.
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	PIP_COMPILE=false $(BIN)/pip install --compile --quiet --disable-pip-version-check -c constraints.txt -e .
 	@touch $@
 
 .venv/.developer: pyproject.toml constraints.txt | $(BIN)/python

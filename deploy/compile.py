@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -25,16 +26,16 @@ LOADER = runpy.run_path(str(SOURCES["rules"] / "compiled/__init__.py"))
 BUILT: Path = LOADER["BUILT"]
 
 # What runs for every order. None of these may define a msgspec Struct or an enum.
-MODULES = """
-    rules/model/fields rules/model/rulings rules/rulebook/prices
-    rules/pretrade/bounds rules/pretrade/tickets rules/pretrade/rates rules/pretrade/gates rules/pretrade/checker
-    rules/pretrade/checklist rules/pretrade/rejections rules/pretrade/bands rules/pretrade/collars
-    rules/pretrade/valuation/black rules/pretrade/valuation/model
-    rules/pretrade/exposure/holders rules/pretrade/exposure/lines rules/pretrade/exposure/gauges
-    rules/pretrade/exposure/backlog rules/pretrade/exposure/weights
-    rules/tracking/reservations rules/tracking/blotter rules/tracking/blotters
-    wire/scanning wire/joining server/trading/messages
-""".split()  # noqa: SIM905
+MODULES = {
+    "rules/model": "fields rulings",
+    "rules/rulebook": "prices",
+    "rules/pretrade": "bands bounds checker checklist collars gates rates rejections tickets",
+    "rules/pretrade/exposure": "backlog gauges holders lines weights",
+    "rules/pretrade/valuation": "black model",
+    "rules/tracking": "blotter blotters reservations",
+    "wire": "joining scanning",
+    "server/trading": "messages",
+}
 
 # Checking the libraries' own types would take most of the time, and the compiled code treats them as objects anyway.
 _MYPY_INI = """
@@ -48,14 +49,6 @@ follow_imports_for_stubs = True
 """
 # The first level of optimisation takes half as long as the second. These let it inline calls, as the second would.
 _FLAGS = ["-fvisibility=hidden", "-fno-plt", "-finline-functions"]
-_SETUP = """
-from mypyc.build import mypycify
-from setuptools import setup
-modules = mypycify({files}, opt_level="1", debug_level="0", group_name="tickgate_order_path")
-for module in modules:
-    module.extra_compile_args += {flags}
-setup(name="tickgate", packages=[], ext_modules=modules)
-"""
 
 
 def compile_order_path() -> bool:
@@ -72,10 +65,7 @@ def compile_order_path() -> bool:
         for package, source in SOURCES.items():
             shutil.copytree(source, tree / "tickgate" / package, ignore=shutil.ignore_patterns("__pycache__"))
         (tree / "mypy.ini").write_text(_MYPY_INI)
-        (tree / "setup.py").write_text(
-            _SETUP.format(files=[f"tickgate/{module}.py" for module in MODULES], flags=_FLAGS)
-        )
-        command = [sys.executable, "setup.py", "--quiet", "build_ext", "--build-lib", "out", "--parallel", "2"]
+        command = [sys.executable, __file__, "--quiet", "build_ext", "--build-lib", "out", "--parallel", "2"]
         if subprocess.run(command, cwd=tree, check=False).returncode:
             return False
         BUILT.mkdir()
@@ -83,6 +73,31 @@ def compile_order_path() -> bool:
             shutil.move(library, BUILT / ".".join(library.relative_to(tree / "out").parts))
     stamp.write_text(wanted)
     return True
+
+
+def _run_setuptools() -> None:
+    """In the folder where the sources have been put together."""
+    from mypyc.build import mypycify
+    from setuptools import setup
+    from setuptools.command.build_ext import build_ext
+
+    class OnEveryCore(build_ext):
+        """By itself, setuptools compiles the files of one library in turn."""
+
+        def build_extensions(self) -> None:
+            compiler: Any = self.compiler
+            in_turn = compiler.compile
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                compiler.compile = lambda files, **options: list(
+                    pool.map(lambda file: in_turn([file], **options)[0], files)
+                )
+                super().build_extensions()
+
+    files = [f"tickgate/{folder}/{name}.py" for folder, names in MODULES.items() for name in names.split()]
+    modules = mypycify(files, opt_level="1", debug_level="0", multi_file=True, group_name="tickgate_order_path")
+    for module in modules:
+        module.extra_compile_args = [*module.extra_compile_args, *_FLAGS]
+    setup(name="tickgate", packages=[], ext_modules=modules, cmdclass={"build_ext": OnEveryCore})
 
 
 def _has_compiler(folder: Path) -> bool:
@@ -105,5 +120,7 @@ class Hook(BuildHookInterface[Any]):
             build_data["force_include"][str(BUILT)] = "tickgate/rules/compiled/built"
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1:]:
+    _run_setuptools()
+elif __name__ == "__main__":
     print("The order path is compiled." if compile_order_path() else "The order path could not be compiled.")

@@ -46,4 +46,4 @@ def test_an_edit_falls_back_to_the_interpreter_until_it_is_undone(tree):
 
 def test_with_nothing_compiled_it_is_interpreted(tree):
     shutil.rmtree(tree / "rules/tickgate/rules/compiled/built", ignore_errors=True)
-    assert running(tree) == "interpreted, as it was installed without a C compiler True"
+    assert running(tree) == "interpreted, as it was not compiled when it was installed, which needs a C compiler True"

@@ -40,7 +40,7 @@ def _why_interpreted() -> str:
     if os.environ.get(SWITCH) == "0":
         return f"{SWITCH} is 0"
     if not STAMP.exists():
-        return "it was installed without a C compiler"
+        return "it was not compiled when it was installed, which needs a C compiler"
     if STAMP.read_text() != digest(map(_find, FOLDERS)):
         return "a source has changed since it was compiled"
     return ""
