@@ -5,7 +5,7 @@ from functools import lru_cache
 from tickgate.rules import Receipt, Status
 from tickgate.v1 import common_pb2
 
-_STATUSES = {status: f"RECEIPT_STATUS_{status.name}" for status in Status}
+_STATUSES = {status: common_pb2.ReceiptStatus.Value(f"RECEIPT_STATUS_{status.name}") for status in Status}
 
 
 @lru_cache(maxsize=1)  # nearly all of a feed's are the same plain `applied`

@@ -62,8 +62,8 @@ class Catalogue:
 
     def parse(self, text: str, new_aliases: Mapping[str, str] | None = None) -> str | Contract | Series:
         """Any product, future, option contract or series that exists."""
-        if known := self._existing.get(text):  # no alias may look like a canonical name
-            return known
+        if existing := self._existing.get(text):  # no alias may look like a canonical name
+            return existing
         named = self.name(text, new_aliases)
         if isinstance(named, Series):
             contract_terms(self.rulebook, named.contract)
