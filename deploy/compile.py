@@ -94,7 +94,9 @@ def _run_setuptools() -> None:
                 super().build_extensions()
 
     files = [f"tickgate/{folder}/{name}.py" for folder, names in MODULES.items() for name in names.split()]
-    modules = mypycify(files, opt_level="1", debug_level="0", multi_file=True, group_name="tickgate_order_path")
+    modules: list[Any] = mypycify(
+        files, opt_level="1", debug_level="0", multi_file=True, group_name="tickgate_order_path"
+    )
     for module in modules:
         module.extra_compile_args = [*module.extra_compile_args, *_FLAGS]
     setup(name="tickgate", packages=[], ext_modules=modules, cmdclass={"build_ext": OnEveryCore})

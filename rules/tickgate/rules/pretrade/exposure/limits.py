@@ -57,6 +57,8 @@ class PositionLimits:
         self.levels = Levels(rulebook)
         self._rulebook = rulebook
         self._state = state
+        self._exempted = {each.holder for each in rulebook.exemptions}
+        self._common: dict[str, tuple[date, list[HolderLimit]]] = {}  # those of every other holder
         self._days: dict[str, tuple[date, dict[str, Limit], str]] = {}
 
     def look_at_months(self) -> bool:
@@ -68,11 +70,17 @@ class PositionLimits:
 
     def of(self, holder: str, future: str, trade_date: date, now: int | None = None) -> list[HolderLimit]:
         """Those with any level that count a future's product. `now` is in microseconds (default: the state's time)."""
-        _, terms, spot = self._on(future, trade_date)
-        live: dict[str, str] = {}
-        if holder in self._state.limits.by_holder:
+        if holder in self._state.limits.by_holder or holder in self._exempted:
             now = microseconds(self._state.time) if now is None else now
             live = {each.name: each.value for each in self._state.limits.in_force(holder, now)}
+            return self._limits(holder, future, trade_date, live)
+        common = self._common.get(future)
+        if common is None or common[0] != trade_date:
+            common = self._common[future] = trade_date, self._limits(holder, future, trade_date, {})
+        return common[1]
+
+    def _limits(self, holder: str, future: str, trade_date: date, live: dict[str, str]) -> list[HolderLimit]:
+        _, terms, spot = self._on(future, trade_date)
         limits = []
         for name, term in terms.items():
             caps = tuple(filter(None, [self._cap(name, term, cap, holder, trade_date, live) for cap in CAPS]))
