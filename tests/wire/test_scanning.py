@@ -1,5 +1,6 @@
 """The scanner must read whatever bytes it is given exactly as the protobuf library does."""
 
+from functools import partial
 from random import Random
 
 import pytest
@@ -7,10 +8,12 @@ import pytest
 from tickgate.rules import InputError
 from tickgate.rules.model.decimals import read_decimal
 from tickgate.rules.model.fields import NO_NANOS, OrderFields
+from tickgate.server.trading.messages import Request
 from tickgate.v1 import orders_pb2 as pb
+from tickgate.v1.trade_pb2 import TradeMessage, TradeRequest
 from tickgate.wire.bounds import require_batch
 from tickgate.wire.messages import parse
-from tickgate.wire.orders import read_orders
+from tickgate.wire.orders import read_fields, read_orders
 from tickgate.wire.scanning import CheckRequest
 
 NAMES = [
@@ -55,20 +58,55 @@ def reading(read, data):
     return [[getattr(order, name) for name in NAMES] for order in orders], request.min_sequence, request.batch_id
 
 
+def some_order(random):
+    return pb.Order(**USUAL | random.choice(CHANGES) | random.choice(CHANGES))
+
+
+def mangled(random, request):
+    for name in ("min_sequence", "batch_id"):
+        setattr(request, name, random.choice([0, 0, 7, 300, 2**56, 2**64 - 1]))
+    data = bytearray(request.SerializeToString())
+    for _ in range(random.choice([0, 0, 1, 2]) if data else 0):
+        place = random.randrange(len(data))
+        data[place : place + random.randrange(2)] = random.choice([b"\x0a", b"\x52", b"\x80", random.randbytes(1)])
+    return bytes(data[: random.choice([None] * 9 + [len(data) // 2])]) * random.choice([1, 1, 2])
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_any_request_is_read_as_the_library_reads_it(seed):
     random, readable = Random(seed), 0
     for _ in range(1500):
-        orders = [
-            pb.Order(**USUAL | random.choice(CHANGES) | random.choice(CHANGES)) for _ in range(random.randint(1, 4))
-        ]
-        numbers = {name: random.choice([0, 0, 7, 300, 2**56, 2**64 - 1]) for name in ("min_sequence", "batch_id")}
-        data = bytearray(pb.CheckStreamRequest(orders=orders, **numbers).SerializeToString())
-        for _ in range(random.choice([0, 0, 1, 2]) if data else 0):
-            place = random.randrange(len(data))
-            data[place : place + random.randrange(2)] = random.choice([b"\x0a", b"\x52", b"\x80", random.randbytes(1)])
-        data = bytes(data[: random.choice([None] * 9 + [len(data) // 2])]) * random.choice([1, 1, 2])
+        data = mangled(random, pb.CheckStreamRequest(orders=[some_order(random) for _ in range(random.randint(1, 4))]))
         expected = reading(by_the_library, data)
         assert reading(scanned, data) == expected, data
+        readable += expected is not None
+    assert 500 < readable < 1400
+
+
+def steps(read, data):
+    """A new order as its fields, a `done` as its id, and any other message as it is."""
+    try:
+        request = read(data)
+    except InputError:
+        return None
+    found, rest = [], request.rest if isinstance(request, Request) else request
+    for step in request.steps if isinstance(request, Request) else request.messages:
+        if isinstance(step, TradeMessage) and step.WhichOneof("message") in ("new", "done"):
+            step = read_fields(step.new) if step.HasField("new") else step.done
+        found.append([getattr(step, name) for name in NAMES] if isinstance(step, OrderFields) else step)
+    return found, request.min_sequence, request.batch_id, rest is not None and rest.close
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_any_request_of_a_book_is_read_as_the_library_reads_it(seed):
+    random, readable = Random(seed), 0
+    refs = [{name: ref} for name in ("done", "done", "cancel", "refused") for ref in ("", "o1", "é", "x" * 200)]
+    for _ in range(1500):
+        messages = [
+            random.choice([{"new": some_order(random)}, random.choice(refs)]) for _ in range(random.randrange(5))
+        ]
+        data = mangled(random, TradeRequest(messages=messages, close=random.random() < 0.2))
+        expected = steps(partial(parse, TradeRequest), data)
+        assert steps(Request, data) == expected, data
         readable += expected is not None
     assert 500 < readable < 1400
