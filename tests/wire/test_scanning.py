@@ -14,7 +14,7 @@ from tickgate.v1.trade_pb2 import TradeMessage, TradeRequest
 from tickgate.wire.bounds import require_batch
 from tickgate.wire.messages import parse
 from tickgate.wire.orders import read_fields, read_orders
-from tickgate.wire.scanning import CheckRequest
+from tickgate.wire.scanning import OrderBatch
 
 NAMES = [
     name for name in dir(OrderFields("", "", 0, "", "", "")) if name[0] != "_" and name not in ("at_market", "nanos")
@@ -38,7 +38,7 @@ CHANGES = [
 
 
 def scanned(data):
-    request = CheckRequest(data)
+    request = OrderBatch(data)
     for order in request.orders:
         assert order.nanos == NO_NANOS or order.nanos == read_decimal(order.premium)
     return request.orders, request

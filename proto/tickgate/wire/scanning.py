@@ -31,9 +31,10 @@ _PREMIUM_NANOS: Final = 0x38
 _LEG: Final = 0x52
 _ORDER_TYPE: Final = 0x58
 _TIME_IN_FORCE: Final = 0x68
-_MIN_SEQUENCE: Final = 0x10  # these three are the same in a CheckStreamRequest and a TradeRequest
-_BATCH_ID: Final = 0x18
+# A CheckStreamRequest and a TradeRequest have these in common. An item is an order, or a book's message.
 ITEM: Final = 0x0A
+_MIN_SEQUENCE: Final = 0x10
+_BATCH_ID: Final = 0x18
 
 _TIMES_IN_FORCE: Final = ["day", "day", "gtc", "gtd", "ioc", "fok"]
 _MOST_REMEMBERED: Final = 65_536
@@ -168,7 +169,7 @@ class Scanner:
         return spread
 
 
-class CheckRequest:
+class OrderBatch:
     """A CheckStreamRequest. Raises InputError if the bytes are not one."""
 
     def __init__(self, data: bytes) -> None:

@@ -94,6 +94,11 @@ def test_a_rate_spans_the_products_that_have_none_of_their_own():
     assert [accepted(desk, 0, series) for series in (BOND, "OEH 2027-03 C 1.95", CATTLE)] == [3, 0, 2]
 
 
+def test_an_accept_that_has_left_the_second_does_not_come_back_with_the_clock():
+    engine, order = Desk.trading("[[controls]]\norders_per_second = 2").engine, Order(BOND, "buy", 1, "1", "A")
+    assert [word(engine.check(order, at(TUESDAY) + timedelta(seconds=each))) for each in (0, 2, 0.5)] == ["ACCEPT"] * 3
+
+
 def test_a_clock_that_steps_back_neither_frees_an_account_nor_locks_it_out():
     desk = Desk.trading("[[controls]]\norders_per_second = 3")
     assert [accepted(desk, seconds) for seconds in (0, -0.001, -3600, -3599.5)] == [3, 0, 3, 0]

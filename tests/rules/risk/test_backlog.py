@@ -6,7 +6,8 @@ from random import Random
 import pytest
 
 from tests.rules.risk.floor import GROUP, NAMES, Floor
-from tickgate.rules import Event, Fill
+from tickgate.rules import Caller, Event, Fill
+from tickgate.rules.model.times import instant
 from tickgate.rules.pretrade import allowances, checker
 from tickgate.rules.pretrade.exposure import backlog
 
@@ -44,6 +45,22 @@ def test_an_account_whose_only_orders_are_in_the_backlog_is_not_forgotten_as_idl
     for number in range(10):
         assert floor.ask(f"other{number} buy 1 ZBH") == "ACCEPT"
     assert floor.most("A buy ZBH") == 980
+
+
+def test_a_reading_that_began_before_a_reload_counts_the_orders_that_came_meanwhile():
+    floor = Floor(BONDS).tell("A buy 10 ZBH")
+    core = floor.engine._core
+    meter = core.meter(instant(floor.now))
+    (holder,) = meter.holders(Caller())
+    floor.tell("A buy 20 ZBH")
+    core.under(core.rulebook).take_over(core)
+    assert [row.percent for row in meter.usage(holder)] == [3]
+
+
+def test_a_question_about_one_account_leaves_the_others_in_the_backlog():
+    floor = Floor(BONDS).tell("A buy 10 ZBH, B buy 20 ZBH, A buy 5 ZBH")
+    assert floor.engine.usage(floor.now, accounts=["A"])[0].percent == 1.5
+    assert (waiting(floor, "A"), waiting(floor, "B")) == (0, 20)
 
 
 def test_a_dearer_margin_takes_away_room_that_was_worked_out_before():

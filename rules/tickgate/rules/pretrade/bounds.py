@@ -35,7 +35,7 @@ _NO_BOUND: Final = 2**61  # within a machine word. An order beyond it goes throu
 
 
 class Bounds:
-    """`checks` are those that apply, and `refusals` what they hold against every order. It all lapses at `until`."""
+    """`checks` are those that apply, and `refusals` what they hold against every order. They are good up to `until`."""
 
     __slots__ = ("checks", "is_clear", "is_closed", "is_ours", "refusals", "until")
 
@@ -110,13 +110,14 @@ class ContractGate(Bounds):
 
 @mypyc_attr(acyclic=True)
 class Standing:
-    """A gate's bounds as the checks that do not follow the feed have left them."""
+    """A gate's bounds as the checks that do not follow the feed have left them, and its legs' at that time."""
 
-    __slots__ = ("high", "is_closed", "low", "refusals", "until")
+    __slots__ = ("high", "is_closed", "legs", "low", "refusals", "until")
 
     def __init__(self, gate: Gate) -> None:
         self.refusals, self.is_closed, self.until = gate.refusals, gate.is_closed, gate.until
         self.low, self.high = gate.low, gate.high
+        self.legs = gate.leg_standings()
 
 
 class Gate(Bounds):
@@ -147,8 +148,9 @@ class Gate(Bounds):
         self.size = max([-(-abs(ratio) // NANO) for ratio, _ in legs], default=1)
         self.gross: int = sum([abs(ratio) for ratio, _ in legs]) or NANO
         self.is_all_bought = all(ratio > 0 for ratio, leg in legs if leg.has_value == grid.quotation.is_premium)
-        self.has_margins = False  # or it has not been looked up since they came
+        self.has_margins = False  # True once each of its futures has been seen to have one
         self.has_value: bool = grid.quotation.is_premium
+        self.instrument: Instrument | None = None
         self.name = name
         self.trading_ends: int = min([leg.contract.trading_ends for _, leg in legs], default=contract.trading_ends)
         self.grid = grid
@@ -158,7 +160,6 @@ class Gate(Bounds):
         self.serial = 0  # new each time that any gate's bounds are worked out
         self.standing: Standing | None = None
         self.model: Model | None = None
-        self.instrument: Instrument | None = None
         self.is_disposable = False
         self.spreads: set[Gate] | None = None
         self.variants: dict[Collar | None, Gate] | None = None
@@ -174,20 +175,22 @@ class Gate(Bounds):
         """What a finding about a leg starts with."""
         return f"leg {[each for _, each in self.legs].index(leg) + 1}: " if self.legs else ""
 
+    def leg_standings(self) -> list[Standing | None] | None:
+        return [leg.standing for _, leg in self.legs] or None
+
     def lapse(self) -> None:
         self.until = 0
         if self.variants is not None:
             for variant in self.variants.values():
                 variant.until = 0
         if self.spreads is not None:
-            for spread in self.spreads:
+            spreads, self.spreads = self.spreads, None
+            for spread in spreads:
                 spread.lapse()
 
     def expire(self) -> None:
-        self.until, self.standing, self.model = 0, None, None
-        spreads, self.spreads, self.variants = self.spreads, None, None
-        for spread in spreads or ():
-            spread.expire()
+        self.lapse()
+        self.standing = self.model = self.variants = None
 
     def reopen(self) -> None:
         super().reopen()

@@ -112,6 +112,8 @@ class Checker:
     def reserve(self, reserve: Reserve, ticket: Ticket) -> None:
         """Count an order against its holders: in the backlog if they are far from their limits, or else exactly."""
         if self._has_room(ticket, self._ample):
+            if ticket.gate.instrument is None:  # making it is slow, so that is not left to a weighing of many
+                self.instrument(ticket.gate)
             self.backlog.add(reserve, ticket.gate.gross)
         else:
             reserve.put_on(self.instrument(ticket.gate))

@@ -1,4 +1,4 @@
-"""One gate for each instrument that orders name. Market events expire them, so that an order is a few comparisons."""
+"""One gate for each instrument that orders name. Market events mark them stale, so an order is a few comparisons."""
 
 from collections.abc import Callable, Iterable
 from datetime import datetime
@@ -88,15 +88,17 @@ class Gates:
     def bound(self, gate: Gate, collar: Collar | None) -> None:
         self._serial += 1
         gate.at, gate.serial = self._at, self._serial
-        standing = gate.standing
-        if standing is None or self._now >= standing.until or gate.collar is not collar:
+        for _, leg in gate.legs:
+            self.under(leg, leg.collar)
+        standing = gate.standing if gate.collar is collar else None
+        if standing is None or self._now >= standing.until or standing.legs != gate.leg_standings():
             gate.reopen()
             gate.collar = collar
             self._checklist.bound(gate)
             standing = gate.standing = Standing(gate)
         gate.reopen()
         for _, leg in gate.legs:
-            self._inherit(gate, self.under(leg, leg.collar))
+            self._inherit(gate, leg)
         for finding in () if gate.legs else gate.contract.refusals:
             gate.refuse(finding)
         if gate.contract.is_closed:

@@ -1,4 +1,4 @@
-"""Which gates a market event expires. An event bears on all that follow its instrument, unless it is known not to."""
+"""Which gates a market event marks stale. It bears on all that follow its instrument, unless it is known not to."""
 
 from tickgate.rules.model.commands import Event, EventKind
 from tickgate.rules.model.decimals import nanos
@@ -10,7 +10,7 @@ from tickgate.rules.pretrade.gates import Gates, expire, lapse
 from tickgate.rules.pretrade.sessions import Kind
 from tickgate.rules.pretrade.valuation.model import minute_of
 
-# These move a ladder at most. A delta and a margin go to the exposures, which the gauges read as they stand.
+# These move a ladder at most. A margin, like a delta, bears on the exposures and on no gate.
 _NO_BEARING = (EventKind.HIGH, EventKind.LOW, EventKind.MARGIN, EventKind.FIXING)
 _NO_PRICE = (EventKind.STATE, EventKind.LIMIT, EventKind.MARGIN)
 

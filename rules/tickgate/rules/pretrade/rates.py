@@ -7,7 +7,6 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 _SECOND: Final = 1_000_000
-_SLACK: Final = 16  # accepts that no longer count are dropped together
 
 
 @mypyc_attr(acyclic=True)
@@ -23,32 +22,28 @@ class Moment:
 class RateWindow:
     """The times of an account's latest accepts, of which `most` may fall in one second."""
 
-    __slots__ = ("_accepts", "_trim_at", "most")
+    __slots__ = ("_accepts", "_first", "most")
 
     def __init__(self) -> None:
         self.most = 0
         self._accepts: list[Moment] = []
-        self._trim_at = _SLACK
+        self._first = 0  # those before it can no longer count
 
     def has_room(self, now: int) -> bool:
         most, kept = self.most, len(self._accepts)
-        return kept < most or (most > 0 and _a_second_apart(self._accepts[kept - most].at, now))
+        return kept - self._first < most or (most > 0 and _a_second_apart(self._accepts[kept - most].at, now))
 
     def count(self, now: Moment) -> None:
-        self._accepts.append(now)
-        if len(self._accepts) >= self._trim_at:
-            self._trim(now.at)
+        accepts = self._accepts
+        accepts.append(now)
+        while len(accepts) - self._first > max(self.most, 1) or _a_second_apart(accepts[self._first].at, now.at):
+            self._first += 1
+        if self._first > 64 and self._first * 2 > len(accepts):
+            del accepts[: self._first]
+            self._first = 0
 
     def is_idle(self, now: int) -> bool:
         return not self._accepts or now - self._accepts[-1].at >= _SECOND
-
-    def _trim(self, now: int) -> None:
-        accepts = self._accepts
-        first = max(len(accepts) - max(self.most, 1), 0)
-        while _a_second_apart(accepts[first].at, now):
-            first += 1
-        del accepts[:first]
-        self._trim_at = 2 * len(accepts) + _SLACK
 
 
 class OrderRates:

@@ -54,13 +54,13 @@ class Meter:
     def holders(self, caller: Caller, names: Sequence[str] = ()) -> list[Holder]:
         """Those named and their groups, or else all that have anything at stake or a live limit."""
         facts, exposures = self._facts, self._facts.exposures
-        exposures.backlog.weigh()
         for name in names:
             require_label("account", name)
         found = [exposures.peek(name) for name in names or facts.state.limits.by_holder]
         found = [each.pooled() if each.pooled().name == each.name else each for each in found]
         found += [each.pooled() for each in found]
         if not names:
+            exposures.backlog.weigh_all()
             found += [each for each in (*exposures.accounts.values(), *exposures.groups.values()) if each.lines]
         unique = list(dict.fromkeys(found))
         return unique if caller.accounts is None else [each for each in unique if facts.may_see(caller, each)]
@@ -79,7 +79,8 @@ class Meter:
 
     def peaks(self, holders: Sequence[Holder]) -> Iterator[Reading]:
         """Readings among which is the highest of each limit. Of holders with equal levels, only the fullest is read."""
-        self._facts.exposures.backlog.weigh()
+        for holder in holders:
+            self._facts.exposures.backlog.weigh(holder)
         ordinary = [each for each in holders if each.group is None and each.name not in self._special]
         for limit in self._common:
             for holder in _fullest(limit, ordinary):

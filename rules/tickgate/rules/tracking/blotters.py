@@ -81,6 +81,7 @@ class Blotters:
     def move_to(self, checker: Checker) -> None:
         """Count every working order under another rulebook or state."""
         before, rulebook = self.checker.facts.catalogue.rulebook, checker.facts.catalogue.rulebook
+        self.checker.backlog.weigh_all()  # for a reader of usage that is part way through
         self.checker, exposures = checker, checker.facts.exposures
         for order in self._reservations():
             for each in [order, *order.legs()]:

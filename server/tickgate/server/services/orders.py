@@ -15,7 +15,7 @@ from tickgate.server.transport.pacing import Lane
 from tickgate.v1 import orders_pb2 as pb
 from tickgate.wire.messages import from_timestamp, parse, to_message
 from tickgate.wire.orders import read_fields
-from tickgate.wire.scanning import CheckRequest
+from tickgate.wire.scanning import OrderBatch
 from tickgate.wire.verdicts import write_verdict
 
 
@@ -33,7 +33,7 @@ class OrdersService:
             await ledger.give_way()
         started = perf_counter()
         try:
-            request = CheckRequest(data)
+            request = OrderBatch(data)
         except InputError:
             lane.charge(perf_counter() - started)  # half a million empty orders take long to parse
             raise
@@ -83,7 +83,7 @@ class OrdersService:
         strikes = self._ledger.core.strikes(request.contract, self._ledger.clock.now())
         return to_message(strikes, pb.ListStrikesResponse, stamp=stamp_of(self._ledger))
 
-    async def _replay(self, request: CheckRequest, caller: Identity) -> list[Ruling]:
+    async def _replay(self, request: OrderBatch, caller: Identity) -> list[Ruling]:
         ledger, orders = self._ledger, request.orders
         if not isinstance(ledger.clock, ReplayClock) or len(request.replay_times) != len(orders):
             raise InputError(

@@ -13,7 +13,7 @@ from mypy_extensions import mypyc_attr
 from tickgate.rules.pretrade.exposure.holders import Holder, times
 from tickgate.rules.pretrade.exposure.lines import Instrument, Line
 
-_PLACES = 8192  # which bounds how long weighing them all can hold up the orders
+_PLACES = 8192  # weighing them all holds up the orders, for a few microseconds each
 
 
 @mypyc_attr(acyclic=True)
@@ -54,27 +54,37 @@ class Reserve:
             self.line.drop_if_empty()
 
 
+class _Place:
+    """`number` counts the orders that came before its own, and `before` is the number of its pool's previous one."""
+
+    __slots__ = ("before", "number", "reserve")
+
+    def __init__(self) -> None:
+        self.reserve: Reserve | None = None
+        self.number = self.before = -1
+
+
 class Backlog:
     """Its places are taken in turn. An order that is still there when its place comes round again is weighed."""
 
     def __init__(self, find: Callable[[str], Instrument]) -> None:
         self._find = find
         self._size: int = _PLACES
-        self._places: list[Reserve | None] = []
-        self._newest = -1
-        self._waiting = 0
+        self._places: list[_Place] = []
+        self._added = self._waiting = 0
 
     def add(self, reserve: Reserve, gross: int) -> None:
-        place = self._newest = self._newest + 1 if self._newest + 1 < self._size else 0
-        if place == len(self._places):
-            self._places.append(None)
-        oldest = self._places[place]
-        if oldest is not None:
-            self.line_of(oldest)
-        self._places[place] = reserve
+        pool, index = reserve.holder.pooled(), self._added % self._size
+        if index == len(self._places):
+            self._places.append(_Place())
+        place = self._places[index]
+        self._weigh_at(place)
+        place.reserve, place.number, place.before = reserve, self._added, pool.newest
+        reserve.gross, reserve.place = gross, index
+        pool.newest = self._added
+        pool.unweighed += times(reserve.held, gross)
+        self._added += 1
         self._waiting += 1
-        reserve.gross, reserve.place = gross, place
-        reserve.holder.pooled().unweighed += times(reserve.held, gross)
 
     def release(self, reserve: Reserve) -> None:
         if reserve.line is None:
@@ -90,17 +100,23 @@ class Backlog:
         reserve.holder.pooled().unweighed -= times(reserve.held, reserve.gross)
         return reserve.put_on(instrument)
 
-    def weigh(self, holder: Holder | None = None) -> None:
-        """The orders of an account and of the rest of its group, or everybody's."""
-        pool, place = None if holder is None else holder.pooled(), self._newest
-        for _ in range(len(self._places)):
-            if (self._waiting if pool is None else pool.unweighed) == 0:
-                return
-            reserve = self._places[place]
-            if reserve is not None and (pool is None or reserve.holder.pooled() is pool):
-                self.line_of(reserve)
-            place -= 1
+    def weigh(self, holder: Holder) -> None:
+        """The orders of an account, and of the rest of its group."""
+        pool = holder.pooled()
+        number, pool.newest = pool.newest, -1
+        while number >= 0 and (place := self._places[number % self._size]).number == number:
+            self._weigh_at(place)
+            number = place.before
+
+    def weigh_all(self) -> None:
+        if self._waiting:
+            for place in self._places:
+                self._weigh_at(place)
+
+    def _weigh_at(self, place: _Place) -> None:
+        if place.reserve is not None:
+            self.line_of(place.reserve)
 
     def _vacate(self, reserve: Reserve) -> None:
-        self._places[reserve.place] = None
+        self._places[reserve.place].reserve = None
         self._waiting -= 1

@@ -100,7 +100,7 @@ class Exposures:
 
     def reweigh_on(self, name: str) -> None:
         """Everything on a future or its product, or in an option contract. With no name, everything."""
-        self.backlog.weigh()
+        self.backlog.weigh_all()
         for each in self._instruments.values():
             if not each.legs and name in ("", each.future, product_of(each.future), contract_of(each.name)):
                 each.future = self.future_of(each.name)
@@ -118,7 +118,7 @@ class Exposures:
 
     def forget_idle_accounts(self) -> None:
         """Only while no allowance refers to one."""
-        self.backlog.weigh()
+        self.backlog.weigh_all()
         self.accounts = {name: holder for name, holder in self.accounts.items() if holder.lines}
 
     def _find(self, name: str) -> Instrument:

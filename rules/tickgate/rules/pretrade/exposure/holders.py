@@ -60,16 +60,17 @@ class Sides:
 class Holder:
     """`lines` counts the instruments that it has anything in, and `working` the contracts that it has working.
 
-    Those and its totals leave out the orders that are in the backlog. `unweighed` is what they come to, gross, for a
-    group or a lone account. `version` changes whenever the totals do.
+    Those and its totals leave out the orders that are in the backlog. For a group or a lone account, `unweighed` is
+    what they come to, gross, and `newest` is the number of the last. `version` changes whenever the totals do.
     """
 
-    __slots__ = ("credit", "futures", "group", "lines", "name", "traded", "unweighed", "version", "working")
+    __slots__ = ("credit", "futures", "group", "lines", "name", "newest", "traded", "unweighed", "version", "working")
 
     def __init__(self, name: str, group: Holder | None) -> None:
         self.unweighed = self.version = 0
-        self.name = name
+        self.newest = -1
         self.group = group
+        self.name = name
         self.lines = self.working = 0
         self.futures: dict[str, Sides] = {}  # by the future's product code
         self.credit = Sides()
