@@ -31,6 +31,14 @@ class Gateway:
         return next(size for size in range(99) if not self.engine.check(order("", size + 1, side, series), time))
 
 
+def test_a_ref_that_is_not_text_is_refused_alike_compiled_or_not():
+    book = Gateway().book
+    assert book.replace(7, order("b", 1), NOW).detail == "ref: 7 is not text"
+    for report in (book.done, book.replaced, book.refused, lambda ref: book.fill(ref, fill("f", 1), NOW)):
+        with pytest.raises(InputError, match="ref: 7 is not text"):
+            report(7)
+
+
 def test_an_accept_reserves_its_own_side_until_it_is_done():
     gate = Gateway()
     assert gate.book.new(order("a", 12), NOW) and word(gate.book.new(order("b", 9), NOW)) == "POSITION_LIMIT"

@@ -41,7 +41,7 @@ class Book:
         """`order` has the replace's own id, and the new total quantity with fills included."""
         blotter = self._open()
         try:
-            fields = typed_fields(order)
+            ref, fields = _text(ref), typed_fields(order)
         except InputError as error:
             return invalid(str(error))
         return blotter.replace(ref, fields, self._blotters.batch(instant(at), self._caller)).verdict
@@ -51,14 +51,14 @@ class Book:
         self._open()
 
     def replaced(self, ref: str) -> None:
-        self._open().replaced(ref)
+        self._open().replaced(_text(ref))
 
     def refused(self, ref: str) -> None:
-        self._open().refused(ref)
+        self._open().refused(_text(ref))
 
     def done(self, ref: str) -> None:
         """The order was cancelled, rejected or has expired, or it was accepted here and never sent."""
-        self._open().done(ref)
+        self._open().done(_text(ref))
 
     def fill(self, ref: str, fill: Fill, at: datetime) -> Receipt:
         """Raises InputError if it is unusable. Its quantity then stays reserved until it is sent again, mended."""
@@ -66,7 +66,7 @@ class Book:
         require_typed(fill)
         self._require_account(fill.account)
         self._blotters.batch(instant(at), self._caller)
-        if not blotter.fill(ref, fill):
+        if not blotter.fill(_text(ref), fill):
             return NOT_KEPT
         receipt = self._submit(fill, at)
         blotter.booked(fill)
@@ -98,3 +98,10 @@ class Book:
     def _require_account(self, account: str) -> None:
         if not self._caller.may_use(account):
             raise InputError(f"account: caller {quoted(self._caller.name)} may not use {quoted(account)}")
+
+
+def _text(ref: object) -> str:
+    """Python does not hold callers to the annotations."""
+    if not isinstance(ref, str):
+        raise InputError(f"ref: {quoted(ref)} is not text")
+    return ref
