@@ -6,6 +6,7 @@ off again would cost more than judging it. Whatever reads a holder's totals or l
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable
 
 from mypy_extensions import mypyc_attr
@@ -54,33 +55,21 @@ class Reserve:
             self.line.drop_if_empty()
 
 
-class _Place:
-    """`number` counts the orders that came before its own, and `before` is the number of its pool's previous one."""
-
-    __slots__ = ("before", "number", "reserve")
-
-    def __init__(self) -> None:
-        self.reserve: Reserve | None = None
-        self.number = self.before = -1
-
-
 class Backlog:
-    """Its places are taken in turn. An order that is still there when its place comes round again is weighed."""
+    """Orders are numbered, and take its places in turn. One that is there when its place comes round is weighed."""
 
     def __init__(self, find: Callable[[str], Instrument]) -> None:
         self._find = find
         self._size: int = _PLACES
-        self._places: list[_Place] = []
+        self._places: list[Reserve | None] = [None] * _PLACES
+        self._before = array("q", [0]) * _PLACES  # for each place, the number of the same pool's previous order
         self._added = self._waiting = 0
 
     def add(self, reserve: Reserve, gross: int) -> None:
-        pool, index = reserve.holder.pooled(), self._added % self._size
-        if index == len(self._places):
-            self._places.append(_Place())
-        place = self._places[index]
+        pool, place = reserve.holder.pooled(), self._added % self._size
         self._weigh_at(place)
-        place.reserve, place.number, place.before = reserve, self._added, pool.newest
-        reserve.gross, reserve.place = gross, index
+        self._places[place], self._before[place] = reserve, pool.newest
+        reserve.gross, reserve.place = gross, place
         pool.newest = self._added
         pool.unweighed += times(reserve.held, gross)
         self._added += 1
@@ -104,19 +93,19 @@ class Backlog:
         """The orders of an account, and of the rest of its group."""
         pool = holder.pooled()
         number, pool.newest = pool.newest, -1
-        while number >= 0 and (place := self._places[number % self._size]).number == number:
-            self._weigh_at(place)
-            number = place.before
+        while number >= max(self._added - self._size, 0):
+            self._weigh_at(number % self._size)
+            number = self._before[number % self._size]
 
     def weigh_all(self) -> None:
-        if self._waiting:
-            for place in self._places:
-                self._weigh_at(place)
+        for place in range(self._size if self._waiting else 0):
+            self._weigh_at(place)
 
-    def _weigh_at(self, place: _Place) -> None:
-        if place.reserve is not None:
-            self.line_of(place.reserve)
+    def _weigh_at(self, place: int) -> None:
+        reserve = self._places[place]
+        if reserve is not None:
+            self.line_of(reserve)
 
     def _vacate(self, reserve: Reserve) -> None:
-        self._places[reserve.place].reserve = None
+        self._places[reserve.place] = None
         self._waiting -= 1
