@@ -48,8 +48,12 @@ class Bounds:
         self.until = 0
 
     def refuse(self, finding: Finding) -> None:
-        self.refusals = (*self.refusals, finding)
-        self.is_clear = False
+        self.refuse_all((finding,))
+
+    def refuse_all(self, findings: tuple[Finding, ...]) -> None:
+        if findings:
+            self.refusals += findings
+            self.is_clear = False
 
     def close(self) -> None:
         """No bound can speak for the check, so every order goes through the checks in full."""
@@ -199,8 +203,7 @@ class Gate(Bounds):
         self.leg_anchors = anchors or None
 
     def narrow_to(self, standing: Standing) -> None:
-        for finding in standing.refusals:
-            self.refuse(finding)
+        self.refuse_all(standing.refusals)
         if standing.is_closed:
             self.close()
         self.until = min(self.until, standing.until)

@@ -99,8 +99,8 @@ class Gates:
         gate.reopen()
         for _, leg in gate.legs:
             self._inherit(gate, leg)
-        for finding in () if gate.legs else gate.contract.refusals:
-            gate.refuse(finding)
+        if not gate.legs:
+            gate.refuse_all(gate.contract.refusals)
         if gate.contract.is_closed:
             gate.close()
         gate.narrow_to(standing)
