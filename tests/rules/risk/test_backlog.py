@@ -63,6 +63,11 @@ def test_a_question_about_one_account_leaves_the_others_in_the_backlog():
     assert (waiting(floor, "A"), waiting(floor, "B")) == (0, 20)
 
 
+def test_a_missing_margin_outranks_an_order_s_size_even_on_the_short_cut():
+    floor = Floor(CREDIT.format("A", 8_000_000) + "\nmax_quantity = 10")
+    assert (floor.ask("A buy 11 ZBH"), floor.ask("A buy 11 GFH")) == ("ORDER_SIZE", "NO_MARKET_DATA")
+
+
 def test_a_dearer_margin_takes_away_room_that_was_worked_out_before():
     floor = Floor(CREDIT.format("A", 8_000_000))
     assert floor.ask("A buy 100 ZBH") == "ACCEPT"

@@ -19,7 +19,7 @@ from tickgate.rules.pretrade.exposure.backlog import Reserve
 from tickgate.rules.pretrade.exposure.holders import times
 from tickgate.rules.pretrade.exposure.lines import Instrument
 from tickgate.rules.pretrade.gates import Gates
-from tickgate.rules.pretrade.rejections import Rejections
+from tickgate.rules.pretrade.rejections import Rejections, rejection
 from tickgate.rules.pretrade.tickets import Ticket
 from tickgate.rules.rulebook.premium import require_readable
 from tickgate.rules.rulebook.prices import NO_STEPS, Premium
@@ -136,14 +136,8 @@ class Checker:
 
     def _is_within_bounds(self, ticket: Ticket) -> bool:
         """All but those on its price and value. The short cut knows the kinds of bound, and none of the checks."""
-        batch, gate, allowance, quantity = ticket.batch, ticket.gate, ticket.allowance, ticket.order.quantity
-        if not (batch.is_clear and gate.is_clear and allowance.is_clear and ticket.stop is None):
-            return False
-        if batch.accounts is not None and allowance.account not in batch.accounts:
-            return False
-        if quantity * gate.size > allowance.quantity:
-            return False
-        if allowance.rate is not None and not allowance.rate.has_room(batch.now):
+        rate = ticket.allowance.rate
+        if not (_is_clear(ticket) and _is_small_enough(ticket) and (rate is None or rate.has_room(ticket.batch.now))):
             return False
         return self._has_room(ticket, 1) or self._is_within_gauges(ticket)
 
@@ -169,18 +163,32 @@ class Checker:
         return True
 
     def _judge_closely(self, ticket: Ticket, is_otherwise_sound: bool) -> Ruling:
-        """If only its price is in doubt, only the gate's checks need to see it."""
-        if is_otherwise_sound and ticket.premium.steps != NO_STEPS and not self.has_shadow:
-            if known := self._rejections.of_price(ticket):
-                return known
-            self._catch_up(ticket.gate)
-            if ticket.gate.is_clear:
-                if finding := self.checklist.first_of_gate(ticket):
-                    return self._rejections.new_of_price(finding, ticket)
-                if _is_affordable(ticket):
-                    return ticket.premium
+        """Where it is known which bound the order breaks, only the checks behind that bound need to see it."""
+        if ticket.premium.steps != NO_STEPS and not self.has_shadow:
+            if self._is_only_too_large(ticket):
+                if finding := self.checklist.first_objection(ticket.allowance.checks, ticket):
+                    return rejection(finding, ticket.premium)
+            elif is_otherwise_sound and (ruling := self._judge_price(ticket)):
+                return ruling
         findings, warnings = self.review(ticket)
         return self.ruling(ticket, findings, warnings)
+
+    def _is_only_too_large(self, ticket: Ticket) -> bool:
+        """In contracts or in dollars, with nothing that outranks that. A margin that is missing would."""
+        if _is_small_enough(ticket) and _is_affordable(ticket):
+            return False
+        return _is_clear(ticket) and ticket.gate.admits(ticket.premium.steps) and self._has_room(ticket, 0)
+
+    def _judge_price(self, ticket: Ticket) -> Ruling | None:
+        """For an order that is within all other bounds."""
+        if known := self._rejections.of_price(ticket):
+            return known
+        self._catch_up(ticket.gate)
+        if not ticket.gate.is_clear:
+            return None
+        if finding := self.checklist.first_of_gate(ticket):
+            return self._rejections.new_of_price(finding, ticket)
+        return ticket.premium if _is_affordable(ticket) else None
 
     def _refusal(self, ticket: Ticket) -> Ruling | None:
         """The commonest rejections. A stop or the tick outranks any limit that the order may also breach."""
@@ -221,6 +229,17 @@ class Checker:
         ticket = Ticket(order, premium, batch, self.gates.under(gate, allowance.collar), allowance)
         ticket.stop = stop
         return ticket
+
+
+def _is_clear(ticket: Ticket) -> bool:
+    batch, allowance = ticket.batch, ticket.allowance
+    if not (batch.is_clear and ticket.gate.is_clear and allowance.is_clear and ticket.stop is None):
+        return False
+    return batch.accounts is None or allowance.account in batch.accounts
+
+
+def _is_small_enough(ticket: Ticket) -> bool:
+    return ticket.order.quantity * ticket.gate.size <= ticket.allowance.quantity
 
 
 def _is_affordable(ticket: Ticket) -> bool:

@@ -61,8 +61,14 @@ class Checklist:
         return sorted(findings, key=self._rank) if len(findings) > 1 else findings, warnings
 
     def first_of_gate(self, ticket: Ticket) -> Finding | None:
-        """For an order that is within all other bounds: the first objection to its price, if there is one."""
-        for check in ticket.gate.checks:
+        """The first objection to a price. One within the gate's standing bounds has passed the checks that set them."""
+        checks, standing = ticket.gate.checks, ticket.gate.standing
+        if standing is not None and standing.low <= ticket.premium.steps <= standing.high:
+            checks = tuple([check for check in checks if check in self._following])
+        return self.first_objection(checks, ticket)
+
+    def first_objection(self, checks: tuple[OrderCheck[Any], ...], ticket: Ticket) -> Finding | None:
+        for check in checks:
             for each in check.objections(ticket):
                 if isinstance(each, Finding):
                     return each

@@ -43,7 +43,7 @@ class Rejections:
         ruling = None if known is None else known.get(premium)
         if ruling is None:
             self._make_room()
-            ruling = self._refusals.setdefault(finding, {})[premium] = _rejection(finding, premium)
+            ruling = self._refusals.setdefault(finding, {})[premium] = rejection(finding, premium)
         return ruling
 
     def of_price(self, ticket: Ticket) -> Ruling | None:
@@ -55,7 +55,7 @@ class Rejections:
 
     def new_of_price(self, finding: Finding, ticket: Ticket) -> Ruling:
         """That of a spread across contracts is not kept, since it rests on more than one future's price."""
-        ruling = _rejection(finding, ticket.premium)
+        ruling = rejection(finding, ticket.premium)
         if ticket.gate.leg_anchors is None:
             self._make_room()
             self._of_prices[ticket.gate.serial, ticket.order.premium] = _OfPrice(ticket, ruling)
@@ -67,5 +67,5 @@ class Rejections:
             self._refusals, self._of_prices, self._kept = {}, {}, 1
 
 
-def _rejection(finding: Finding, premium: Premium) -> Ruling:
+def rejection(finding: Finding, premium: Premium) -> Ruling:
     return Ruling(decide([finding], (), (), premium.verdict.premium_usd, premium.verdict.product))

@@ -22,7 +22,7 @@ class OrderSize(OrderCheck[Allowance]):
 
     def objections(self, ticket: Ticket) -> Iterable[Finding]:
         gate, largest = ticket.gate, _largest(ticket.allowance)
-        ratio, leg = max(gate.legs, key=lambda pair: abs(pair[0]), default=(gate.size * NANO, gate))
+        ratio, leg = max(gate.legs, key=lambda pair: abs(pair[0])) if gate.legs else (gate.size * NANO, gate)
         quantity = -(-ticket.order.quantity * abs(ratio) // NANO)
         if quantity <= largest:
             return ()

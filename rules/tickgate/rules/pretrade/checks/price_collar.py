@@ -1,6 +1,7 @@
 """The operator's collar: a price must be near the instrument's last one, or near the model's value."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 from tickgate.rules.model.verdicts import Check, CheckResult, Finding, Reason
 from tickgate.rules.pretrade.bands import Band
@@ -56,4 +57,9 @@ def _words(gate: Gate, band: Band) -> tuple[str, str]:
 
 
 def _about(grid: Grid, amount: int) -> str:
-    return grid.spell((amount + grid.tick // 2) // grid.tick * grid.tick)
+    return _in_ticks(grid, (amount + grid.tick // 2) // grid.tick)
+
+
+@lru_cache(maxsize=4096)
+def _in_ticks(grid: Grid, ticks: int) -> str:
+    return grid.spell(ticks * grid.tick)
