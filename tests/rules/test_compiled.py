@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from tests.support import ROOT
+from tickgate.cli.servers.spawning import spawn_server
 from tickgate.rules import compiled
 
 PROBE = """
@@ -42,6 +44,13 @@ def test_an_edit_falls_back_to_the_interpreter_until_it_is_undone(tree):
         assert running(tree) == "interpreted, as a source has changed since it was compiled True"
         (tree / name).write_text(before)
     assert running(tree) == "compiled False"
+
+
+def test_a_server_that_the_command_starts_heeds_the_switch(tmp_path, monkeypatch):
+    monkeypatch.setenv(compiled.SWITCH, "0")
+    with spawn_server(tmp_path, "--clock", "2027-01-12T10:00", "--metrics", "127.0.0.1:0") as server:
+        page = build_opener(ProxyHandler({})).open(f"http://{server.metrics}/metrics").read().decode()
+    assert "\ntickgate_order_path_compiled 0.0\n" in page
 
 
 def test_with_nothing_compiled_it_is_interpreted(tree):

@@ -10,13 +10,16 @@ from pathlib import Path
 from typing import Self
 
 from tickgate.rules import InputError
+from tickgate.rules.compiled import SWITCH
 
 
 class Child:
     """A Python module in a process of its own, which logs a JSON line with `"message": "serving"` when it is up."""
 
     def __init__(self, module: str, *arguments: str | Path) -> None:
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("TICKGATE_")}
+        environment = {
+            name: value for name, value in os.environ.items() if name == SWITCH or not name.startswith("TICKGATE_")
+        }
         command = [sys.executable, "-P", "-m", module, *arguments]
         self.process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=environment
