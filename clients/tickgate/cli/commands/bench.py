@@ -73,7 +73,7 @@ async def tracking(ending: int, style: str) -> None:
 async def memory(millions: int, style: str) -> None:
     """Memory with 100,000 series, under orders, junk and a client that never reads.
 
-    It takes about a quarter of an hour, as no two of its two million junk orders are alike.
+    It can take half an hour, as no two of its two million junk orders are alike.
     """
     from tickgate.cli.bench.studies.memory import measure
 
