@@ -32,7 +32,7 @@ _LEG: Final = 0x52
 _ORDER_TYPE: Final = 0x58
 _TIME_IN_FORCE: Final = 0x68
 # A CheckStreamRequest and a TradeRequest have these in common. An item is an order, or a book's message.
-ITEM: Final = 0x0A
+_ITEM: Final = 0x0A
 _MIN_SEQUENCE: Final = 0x10
 _BATCH_ID: Final = 0x18
 
@@ -44,16 +44,28 @@ _spreads: Final[dict[str, str]] = {}  # by the bytes of their legs
 
 @mypyc_attr(acyclic=True)
 class Scanner:
-    """A cursor over one request. `text` is its bytes as Latin-1, so that a slice of ASCII is the field itself."""
+    """A cursor over one request. `text` is its bytes as Latin-1, so that a slice of ASCII is the field itself.
 
-    __slots__ = ("at", "batch_id", "data", "min_sequence", "size", "text")
+    Interpreted, it scans nothing and leaves the whole request as its `rest`.
+    """
+
+    __slots__ = ("at", "batch_id", "data", "items", "min_sequence", "size", "text")
 
     def __init__(self, data: bytes) -> None:
         self.data = data
-        self.text = data.decode("latin-1")
-        self.size: i64 = len(data)
+        self.text = data.decode("latin-1") if IS_COMPILED else ""
+        self.size: i64 = len(self.text)
         self.at: i64 = 0
-        self.min_sequence = self.batch_id = 0
+        self.items = self.min_sequence = self.batch_id = 0
+
+    def next_item(self) -> i64:
+        """Step into the request's next item and say where it ends. -1 if there is none, or the batch is full."""
+        if self.items == LARGEST_BATCH:
+            return -1
+        end = self.field(_ITEM, self.size)
+        if end >= 0:
+            self.items += 1
+        return end
 
     def field(self, tag: i64, end: i64) -> i64:
         """If a text or a message with this tag is at the cursor, step into it and say where it ends. Otherwise -1."""
@@ -90,15 +102,14 @@ class Scanner:
         self.at = end
         return read_fields(parse(orders_pb2.Order, self.data[start:end])) if order is None else order
 
-    def finish(self) -> bool:
-        """Read the request's two numbers. False if more is left, and then the cursor stays, for the library."""
+    def rest(self) -> bytes | None:
+        """What the library must read. None if only the request's two numbers follow its items, and they are read."""
         start = self.at
         min_sequence, batch_id = self._number(_MIN_SEQUENCE, self.size, 0), self._number(_BATCH_ID, self.size, 0)
-        if self.at == self.size and min_sequence >= 0 and batch_id >= 0:
+        if self.items and self.at == self.size and min_sequence >= 0 and batch_id >= 0:
             self.min_sequence, self.batch_id = min_sequence, batch_id
-            return True
-        self.at = start
-        return False
+            return None
+        return self.data[start:]
 
     def _usual_order(self, end: i64) -> OrderFields | None:
         """Every encoder writes fields in the order of their numbers. At anything else the cursor stops short."""
@@ -173,19 +184,16 @@ class OrderBatch:
     """A CheckStreamRequest. Raises InputError if the bytes are not one."""
 
     def __init__(self, data: bytes) -> None:
-        scanner = Scanner(data if IS_COMPILED else b"")
+        scanner = Scanner(data)
         orders: list[OrderFields] = []
-        while len(orders) < LARGEST_BATCH:
-            end = scanner.field(ITEM, scanner.size)
-            if end < 0:
-                break
+        while (end := scanner.next_item()) >= 0:
             orders.append(scanner.order(end))
         self.orders = orders
         self.replay_times: Sequence[Timestamp] = ()
-        if orders and scanner.finish():
+        if (unread := scanner.rest()) is None:
             self.min_sequence, self.batch_id = scanner.min_sequence, scanner.batch_id
         else:
-            rest = parse(orders_pb2.CheckStreamRequest, data[scanner.at :])
+            rest = parse(orders_pb2.CheckStreamRequest, unread)
             require_batch(range(len(orders) + len(rest.orders)), "orders")
             orders += read_orders(rest.orders)
             self.min_sequence, self.batch_id, self.replay_times = rest.min_sequence, rest.batch_id, rest.replay_times

@@ -5,7 +5,6 @@ from typing import Final, TypeAlias
 
 from mypy_extensions import i64
 
-from tickgate.rules.compiled import IS_COMPILED
 from tickgate.rules.model.commands import Bust, Fill, FillCorrection, Receipt, Status
 from tickgate.rules.model.errors import InputError, quoted
 from tickgate.rules.model.fields import OrderFields
@@ -19,7 +18,7 @@ from tickgate.v1.trade_pb2 import TradeMessage, TradeRequest
 from tickgate.wire.bounds import LARGEST_BATCH
 from tickgate.wire.messages import from_message, parse
 from tickgate.wire.orders import read_fields
-from tickgate.wire.scanning import ITEM, Scanner
+from tickgate.wire.scanning import Scanner
 
 Report = Fill | Bust | FillCorrection
 Step: TypeAlias = OrderFields | str | TradeMessage  # a new order, the id of one that is done, or any message
@@ -46,19 +45,16 @@ class Request:
     """A TradeRequest. `rest` has its other fields, if it has any. Raises InputError if the bytes are not one."""
 
     def __init__(self, data: bytes) -> None:
-        scanner = Scanner(data if IS_COMPILED else b"")
+        scanner = Scanner(data)
         steps: list[Step] = []
-        while len(steps) < LARGEST_BATCH:
-            end = scanner.field(ITEM, scanner.size)
-            if end < 0:
-                break
+        while (end := scanner.next_item()) >= 0:
             steps.append(_step(scanner, end))
         self.steps = steps
         self.rest: TradeRequest | None = None
-        if steps and scanner.finish():
+        if (unread := scanner.rest()) is None:
             self.min_sequence, self.batch_id = scanner.min_sequence, scanner.batch_id
             return
-        rest = self.rest = parse(TradeRequest, data[scanner.at :])
+        rest = self.rest = parse(TradeRequest, unread)
         self.min_sequence, self.batch_id = rest.min_sequence, rest.batch_id
         if (count := len(steps) + len(rest.messages)) > LARGEST_BATCH:
             raise InputError(f"a request holds at most {LARGEST_BATCH:,} messages, not {count:,}")
