@@ -174,7 +174,6 @@ class Core:
         with_credit = weigher.with_credit or self.facts.controls.sets_credit()
         if (by_month, with_credit) != (weigher.by_month, weigher.with_credit):
             weigher.by_month, weigher.with_credit = by_month, with_credit
-            self.checker.counts_credit = with_credit
             self._exposures.reweigh_on("")
             self.checker.batch(at, ANYONE)  # so that the gates and the fills are of one trade date
             self._exposures.move_to(at)

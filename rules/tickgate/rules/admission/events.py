@@ -19,7 +19,6 @@ CLOCK_SKEW = timedelta(seconds=5)
 AT_LIMIT = (TradingState.LIMIT_BID, TradingState.LIMIT_OFFERED)
 _LARGEST_MARGIN = 10_000_000
 _KINDS = {kind.value: kind for kind in EventKind}
-_OF_A_SERIES = (EventKind.DELTA, EventKind.REFERENCE)  # most of a feed
 
 Named = str | Contract | Series
 T = TypeVar("T")
@@ -53,8 +52,7 @@ def admit(event: Event, catalogue: Catalogue, at: datetime, latest: datetime, ne
             named: Named = spread_name(catalogue.spread(text, new_aliases))
         else:
             named = catalogue.parse(text, new_aliases)
-            if not (kind in _OF_A_SERIES and isinstance(named, Series)):
-                _require_subject(kind, named, catalogue, day)
+            _require_subject(kind, named, catalogue, day)
     with field("value"):
         value = _value(kind, named, _require(str, "text", event.value).strip(), catalogue, day)
         if names_spread and not value:

@@ -64,7 +64,7 @@ class Bookkeeper:
         amendments, dropped = self._priced(before.amendments, instrument, time)
         after = Booking(account, fill.id, instrument, fill.quantity, price, sides, amendments, before.is_late)
         receipt = self._rebook(before, after, f"fill {quoted(fill.id)}")
-        if amendments and not after.terms()[0]:
+        if not after.terms()[0]:
             return replace(receipt, status=Status.SUPERSEDED, detail="it has been busted")
         too_late = self._after_trading(instrument, time)
         return replace(receipt, warning=joined(receipt.warning, dropped, too_late)) if dropped or too_late else receipt
@@ -131,7 +131,7 @@ class Bookkeeper:
 
     def _rebook(self, before: Booking, after: Booking, cause: str) -> Receipt:
         changes = _steps(after)
-        for times, change in _steps(before).items() if before.sides else ():
+        for times, change in _steps(before).items():
             changes[times] -= change
         account, instrument = after.account, after.instrument
         moves = [Move(account, instrument, change, *times) for times, change in changes.items() if change]
@@ -217,9 +217,7 @@ def require_typed(report: Fill | Amendment) -> None:
 
 
 def _require_whole(fill: Fill) -> None:
-    has_texts = type(fill.id) is type(fill.account) is type(fill.instrument) is type(fill.price) is str
-    if not (has_texts and type(fill.quantity) is int and isinstance(fill.side, str)):
-        require_typed(fill)
+    require_typed(fill)
     require_label("id", fill.id)
     require_label("account", fill.account)
     require_side(fill.side)

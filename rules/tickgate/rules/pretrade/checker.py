@@ -33,7 +33,7 @@ class Checker:
         self.has_shadow = bool(facts.catalogue.rulebook.settings.shadow)
         self.shadow = facts.catalogue.rulebook.settings.shadow
         self.backlog = facts.exposures.backlog
-        self.counts_credit: bool = facts.exposures.weigher.with_credit
+        self._weigher = facts.exposures.weigher
         self.checklist = Checklist(facts, CHECKS)
         self.allowances = Allowances(facts, self.checklist)
         self.gates = Gates(facts, self.checklist, self.allowances)
@@ -144,7 +144,7 @@ class Checker:
     def _has_room(self, ticket: Ticket, orders: int) -> bool:
         """For this many orders like it, whatever they weigh. Where a margin is missing, nothing bounds the weight."""
         gate = ticket.gate
-        if self.counts_credit and not gate.has_margins:
+        if self._weigher.with_credit and not gate.has_margins:
             gate.has_margins = self.facts.exposures.has_margins(self.instrument(gate))
             if not gate.has_margins:
                 return False

@@ -28,8 +28,6 @@ def market_band(catalogue: Catalogue, ticket: Ticket) -> Band | Finding:
 
 
 def _summed(catalogue: Catalogue, gate: Gate, collar: Collar, at: datetime) -> Band | Finding:
-    if not gate.legs:
-        return _band(catalogue, gate, collar, at, gate)
     band = summed(gate, partial(_band, catalogue, gate, collar, at))
     assert band is not None
     return band

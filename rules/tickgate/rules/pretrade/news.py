@@ -56,7 +56,10 @@ class MarketNews:
             self._exposures.reweigh(name)
         own = self._gates.contracts.get((Kind.OPTION, contract))
         if own is not None and name in own.gates:
-            (lapse if event.kind == EventKind.REFERENCE else expire)([own.gates[name]])
+            if event.kind == EventKind.REFERENCE:
+                own.gates[name].lapse()
+            else:
+                own.gates[name].expire()
         if is_first or event.kind in (EventKind.LIST, EventKind.DELIST):
             self._listing_changed(event, contract)
         return in_force

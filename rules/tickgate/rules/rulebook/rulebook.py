@@ -60,10 +60,8 @@ class Rulebook:
 
     def terms(self, product: str, day: date) -> Terms:
         """What is in force for an option product on a day."""
-        terms = self._on(day)
-        if product not in terms:
-            self._require_product(product)
-        return terms[product]
+        self._require_product(product)
+        return self._on(day)[product]
 
     def future(self, code: str, day: date) -> Future:
         if code not in self.futures:

@@ -51,13 +51,12 @@ class Gauge:
         """The size that it would admit in any of its parts, and in any month."""
         if self.only is not None and self.ceiling is not None and self.month_ceiling is None:
             return self.ceiling - max(self.only.long, self.only.short)
-        used = in_a_month = heaviest = 0
+        in_a_month = heaviest = 0
         for part in self.parts:
-            used += times(part.weight, max(part.sides.long, part.sides.short))
             heaviest = max(heaviest, part.weight)
             if self.month_ceiling is not None:
                 in_a_month += times(part.weight, part.sides.fullest_month())
-        room = _WORD if self.ceiling is None else self.ceiling - used
+        room = _WORD if self.ceiling is None else self.ceiling - self._used("")
         if self.month_ceiling is not None:
             room = min(room, self.month_ceiling - in_a_month)
         return room // heaviest
